@@ -1,0 +1,1 @@
+"""Long simulations and timings: run by hand, never by the tests."""
