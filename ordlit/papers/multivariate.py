@@ -33,12 +33,11 @@ from ordlit.papers.multivariate_data import (
     order_in_words,
 )
 
-# %% ../../nbs/papers/04_multivariate.ipynb #e7cf966b
+# %% ../../nbs/papers/04_multivariate.ipynb #2be2a36d
 def _fit(vectors: Vectors) -> MultivariateFit:
     fit = project_factored(vectors.groups.mean, vectors.root, vectors.posets).fit
-    weights = vectors.variance.min(axis=0) / vectors.variance
-    tidy = [project(*response) for response in zip(fit.T, weights.T, vectors.posets)]
-    return label_fit(vectors, np.column_stack(tidy))
+    below = np.stack([poset.below for poset in vectors.posets], axis=-1)
+    return label_fit(vectors, np.where(below, fit[:, None], fit).max(axis=0))
 
 # %% ../../nbs/papers/04_multivariate.ipynb #edfe5795
 def fit_multivariate(
@@ -220,7 +219,7 @@ def _method_notes(method: str, vectors: Vectors, law: Any) -> tuple[str, ...]:
         notes += (f"The chi-bar-square weights come from {law.n_simulated:,} simulated fits.",)
     return notes
 
-# %% ../../nbs/papers/04_multivariate.ipynb #cf35fb11
+# %% ../../nbs/papers/04_multivariate.ipynb #2f7ef178
 def multivariate_test(
     data: Any,
     *,
@@ -270,7 +269,7 @@ def multivariate_test(
     >>> means = ol.Summary(mean=[[1, 0], [4, 2], [2, 4]], n=1)
     >>> result = ol.multivariate_test(means, cov=[[1, 0], [0, 1]], null="ordered")
     >>> print(f"T = {result.statistic:.1f}, p = {result.pvalue:.3f}")
-    T = 2.0, p = 0.438
+    T = 2.0, p = 0.432
     """
     check_choice(null, "null", ["equal", "ordered"])
     check_choice(method, "method", ["auto", "exact", "bound", "parametric"])
@@ -359,9 +358,9 @@ def _example_2_rows() -> Iterator[Row]:
     for item, text in [("T", "0.0414"), ("5% critical value", "0.969")]:
         yield Row(PAPER, f"Example 2: {item}", float(text), np.nan, rounding(text), UNMET, note)
 
-# %% ../../nbs/papers/04_multivariate.ipynb #31a31a83
+# %% ../../nbs/papers/04_multivariate.ipynb #02d63507
 def _table_1_rows() -> Iterator[Row]:
-    alphas, note = np.array(ALPHAS), "T* as we read it. The table rises with n, which none can."
+    alphas, note = np.array(ALPHAS), "T* as we read it. Some entries wrongly rise with n."
     nearby = alphas - 3 * np.sqrt(alphas * (1 - alphas) / 200_000)
     for (p, k, n), printed in TABLE_1.items():
         ours, high = t_star_points(k, n, [*alphas, *nearby]).reshape(2, -1)

@@ -25,11 +25,11 @@ from ..core.vectors import VectorOrder, as_covariance, is_singular, response_ord
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/papers/04b_multivariate_data.ipynb #4e25891e
+# %% ../../nbs/papers/04b_multivariate_data.ipynb #df3d04ab
 def known_covariance(cov: Any, groups: Groups) -> Floats:
     """`cov`, checked: shaped (p, p) if it is common, and (k, p, p) if each group has its own."""
     if isinstance(cov, pd.DataFrame) and cov.index.nlevels > 1:
-        outer = list(range(cov.index.nlevels - 1))
+        outer: list[Any] = list(range(cov.index.nlevels - 1))
         blocks = cov.groupby(level=outer if outer[1:] else 0, observed=True)
         cov = {label: block.droplevel(outer) for label, block in blocks}
     if isinstance(cov, Mapping):

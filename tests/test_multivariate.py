@@ -1,0 +1,365 @@
+"""Ordered mean vectors: the projection, the null laws, and awkward input."""
+
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from scipy.linalg import block_diag
+
+import ordlit as ol
+from ordlit.core.chibar import BetaBar
+from ordlit.core.orders import as_poset
+from ordlit.core.vectors import project_vectors, whiten
+from ordlit.papers import multivariate as mv
+
+ORDERS = {
+    "chain": ["increasing"] * 3,
+    "directions": ["increasing", "decreasing", "increasing"],
+    "tree": [ol.Order.tree(1)] * 3,
+    "grid": [ol.Order.grid(2, 3)] * 3,
+    "disconnected": ["0 <= 1; 2 <= 3; 2 <= 4"] * 3,
+    "mixed": [ol.Order.grid(2, 3), "0 <= 1; 3 <= 4", ol.Order.umbrella(2)],
+    "mixed parts": ["0 <= 1; 3 <= 4", "1 <= 2", "4 <= 3; 1 <= 0"],
+}
+N = np.array([2, 7, 1, 4, 12, 3])
+NULLS = ["equal", "ordered"]
+TRENDS = {"mb": "increasing", "bh": "decreasing", "bl": "decreasing", "nh": "increasing"}
+STUDY = {"y": list(TRENDS), "by": "epoch", "order": TRENDS}
+QUICK = {"rng": 0, "n_resamples": 199, "progress": False}
+
+exact = np.vectorize(Fraction, otypes=[object])
+
+
+def correlation(rho, p=3):
+    return float(rho) ** np.abs(np.subtract.outer(range(p), range(p)))
+
+
+def posets_of(name):
+    return [as_poset(order, range(6)) for order in ORDERS[name]]
+
+
+def samples(seed=0, n=N, p=3):
+    rng = np.random.default_rng(seed)
+    return [rng.normal(size=(m, p)) @ np.linalg.cholesky(correlation(0.6, p)).T for m in n]
+
+
+def solve_exactly(matrix, b):
+    rows = np.column_stack([matrix, b])
+    for j in range(len(b)):
+        rows[j] /= rows[j, j]
+        others = np.arange(len(b)) != j
+        rows[others] -= np.outer(rows[others, j], rows[j])
+    return rows[:, -1]
+
+
+def quadratic_programme(y, cov, posets):
+    """The fit and its distance in rational arithmetic, certified by the optimality conditions."""
+    k, p = y.shape
+    low, high = np.vstack([p * poset.covers + h for h, poset in enumerate(posets)]).T
+    joint, y = exact(block_diag(*cov)), exact(y.ravel())
+    push = joint[:, high] - joint[:, low]
+    gram, gap = push[high] - push[low], y[high] - y[low]
+    lam, active = 0 * gap, np.zeros(len(gap), dtype=bool)
+    while (slack := gap + gram @ lam).min() < 0:
+        active[slack.argmin()] = True
+        while True:
+            trial = 0 * lam
+            trial[active] = solve_exactly(gram[np.ix_(active, active)], -gap[active])
+            if not (negative := trial < 0).any():
+                break
+            lam = lam + min(lam[negative] / (lam - trial)[negative]) * (trial - lam)
+            active &= lam > 0
+        lam = trial
+    assert lam.min() >= 0 and lam @ slack == 0
+    return (y + push @ lam).astype(float).reshape(k, p), float(lam @ gram @ lam), np.sum(lam > 0)
+
+
+@pytest.mark.parametrize("name", ORDERS)
+@pytest.mark.parametrize("rho", [0.5, 0.9999, -0.999999])
+def test_projection_solves_the_quadratic_programme(name, rho):
+    rng, posets = np.random.default_rng(1), posets_of(name)
+    for units, own in [([1e-9, 2e3, 7e8], False), ([1e12, 1, 1e-12], True)]:
+        rhos = rho * (rng.choice([-1, 1], 6) if own else np.ones(6))
+        cov = np.array([correlation(r) for r in rhos]) * np.outer(units, units)
+        y, of_means = rng.normal(size=(6, 3)) * units, cov / N[:, None, None]
+        fit, distance, n_binding = quadratic_programme(y, of_means, posets)
+        found = project_vectors(y, of_means, posets)
+        assert_allclose(found.fit / units, fit / units, rtol=0, atol=1e-7)
+        assert_allclose(found.distance, distance, rtol=1e-7)
+        assert found.n_binding == n_binding
+        order = dict(enumerate(ORDERS[name]))
+        public = ol.fit_multivariate(ol.Summary(y, N), cov=cov, order=order).mean.to_numpy()
+        assert_allclose(public / units, fit / units, rtol=0, atol=1e-7)
+        for column, poset in zip(public.T, posets):
+            assert np.all(column[poset.covers[:, 0]] <= column[poset.covers[:, 1]])
+
+
+def test_a_batch_with_its_own_covariances_equals_a_loop():
+    rng, posets = np.random.default_rng(2), posets_of("mixed")
+    y, factors = rng.normal(size=(2, 4, 6, 3)), rng.normal(size=(2, 4, 6, 3, 5))
+    cov = factors @ factors.swapaxes(-1, -2)
+    batch = project_vectors(y, cov, posets)
+    for at in np.ndindex(2, 4):
+        assert_allclose(batch.fit[at], project_vectors(y[at], cov[at], posets).fit, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ORDERS)
+def test_diagonal_covariances_separate_the_responses(name):
+    rng = np.random.default_rng(3)
+    y, variance = rng.normal(size=(6, 3)), rng.uniform(0.1, 9, (6, 3))
+    cov, order = [np.diag(v) for v in variance], dict(enumerate(ORDERS[name]))
+    fit = ol.fit_multivariate(ol.Summary(y, N), cov=cov, order=order)
+    for h in range(3):
+        alone = ol.isotonic(y[:, h], N / variance[:, h], order=order[h])
+        assert_allclose(fit.mean[h], alone, atol=1e-12)
+
+
+def test_equality_statistic_uses_the_generalised_mean():
+    y = np.random.default_rng(4).normal(size=(6, 3))
+    cov = np.array([correlation(r) for r in np.linspace(-0.9, 0.9, 6)])
+    result = ol.multivariate_test(ol.Summary(y, N), cov=cov, **QUICK)
+    precision = N[:, None, None] * np.linalg.inv(cov)
+    common = np.linalg.solve(precision.sum(axis=0), np.einsum("iab,ib->a", precision, y))
+    gap = result.fit.mean.to_numpy() - common
+    assert_allclose(result.statistic, np.einsum("ia,iab,ib", gap, precision, gap))
+
+
+@pytest.mark.parametrize("name", ORDERS)
+@pytest.mark.parametrize("rho", [-0.95, 0.95])
+def test_bounds_hold_for_every_data_set(name, rho):
+    y, n, posets = np.random.default_rng(5).normal(size=(200, 6, 3)), N * 1.0, posets_of(name)
+    cov = correlation(rho)
+    root = np.linalg.cholesky(cov) / np.sqrt(n)[:, None, None]
+    parts = mv.bounding_cone("ordered", posets)[1]
+    for h in range(3):
+        first, last = (np.roll(range(3), shift) for shift in (-h, -h - 1))
+        z = whiten(y[..., last], np.linalg.cholesky(cov[np.ix_(last, last)]))
+        upper = mv.t_bound(z, n, posets[h], parts)
+        assert np.all(mv.statistic("ordered", y, root, posets) <= upper + 1e-8)
+        z = whiten(y[..., first], np.linalg.cholesky(cov[np.ix_(first, first)]))
+        upper = mv.spread(z, n, 0 * parts) - mv.t_star(z, n, posets[h])
+        assert np.all(mv.statistic("equal", y, root, posets) <= upper + 1e-8)
+
+
+def null_statistics(null, cov, posets, known, runs=2_000):
+    """Statistics of simulated raw data with equal means."""
+    rng, factors = np.random.default_rng(6), np.linalg.cholesky(np.broadcast_to(cov, (6, 3, 3)))
+    data = [rng.normal(size=(runs, m, 3)) @ factor.T for m, factor in zip(N, factors)]
+    if not known:
+        e = np.concatenate([x - x.mean(axis=1, keepdims=True) for x in data], axis=1)
+        factors = np.linalg.cholesky(e.swapaxes(1, 2) @ e)[:, None]
+    y = np.stack([x.mean(axis=1) for x in data], axis=1)
+    return mv.statistic(null, y, factors / np.sqrt(N)[:, None, None], posets)
+
+
+def law_of(name, **options):
+    order = dict(enumerate(ORDERS[name]))
+    result = ol.multivariate_test(samples(), order=order, **(QUICK | options))
+    return result.null_distribution
+
+
+@pytest.mark.parametrize("name", ORDERS)
+@pytest.mark.parametrize("null", NULLS)
+@pytest.mark.parametrize("diagonal", [True, False])
+def test_known_covariances_by_group_give_uniform_pvalues(name, null, diagonal):
+    sd = np.random.default_rng(7).uniform(0.3, 3, (6, 3))
+    rhos = np.zeros(6) if diagonal else np.linspace(-0.9, 0.9, 6)
+    cov = np.array([correlation(r) * np.outer(s, s) for r, s in zip(rhos, sd)])
+    law = law_of(name, null=null, cov=cov, n_resamples=2_000)
+    pvalues = law.sf(null_statistics(null, cov, posets_of(name), known=True))
+    for alpha in (0.05, 0.3):
+        assert abs(np.mean(pvalues <= alpha) - alpha) < 4 * np.sqrt(alpha * (1 - alpha) / 1_500)
+
+
+@pytest.mark.parametrize("name", ORDERS)
+@pytest.mark.parametrize("null", NULLS)
+def test_the_default_with_an_estimated_covariance_holds_its_level(name, null):
+    point = law_of(name, null=null, n_resamples=9_999).isf(0.05)
+    for rho in (-0.9, 0.9):
+        found = null_statistics(null, correlation(rho), posets_of(name), known=False)
+        assert np.mean(found > point) < 0.065
+
+
+@pytest.mark.parametrize("name", ["chain", "tree", "disconnected"])
+@pytest.mark.parametrize("null, rho", [("equal", 0.99999), ("ordered", -0.499995)])
+@pytest.mark.parametrize("known", [True, False])
+def test_the_bounds_are_reached_at_extreme_correlations(name, null, rho, known):
+    cov = rho + (1 - rho) * np.eye(3)
+    law = law_of(name, null=null, cov=cov if known else None, method="bound", n_resamples=20_000)
+    found = null_statistics(null, cov, posets_of(name), known)
+    assert stats.kstest(found, law.cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("null", NULLS)
+@pytest.mark.parametrize("known", [True, False])
+def test_the_bootstrap_simulates_the_statistic_at_the_fitted_covariance(null, known):
+    cov = ol.fit_multivariate(samples()).cov.to_numpy()
+    law = law_of(
+        "directions", null=null, cov=cov if known else None, method="parametric", n_resamples=3_000
+    )
+    found = null_statistics(null, cov, posets_of("directions"), known)
+    assert stats.ks_2samp(found.round(9), law.statistics.round(9)).pvalue > 1e-3
+
+
+def test_one_response_gives_the_univariate_laws():
+    data, levels = samples(p=1), ol.level_probabilities(N)
+    known = ol.multivariate_test(data, cov=2)
+    assert_allclose(known.null_distribution.weights, levels)
+    assert known.pvalue_se == 0 and "one response" in known.notes[0]
+    table = ol.Summary([x.mean() for x in data], N, var=[x.var() for x in data], ddof=0)
+    for form in (data, table):
+        result = ol.multivariate_test(form, null="ordered", rng=0)
+        expected = BetaBar(levels[::-1], N.sum() - 6).sf(result.statistic / (1 + result.statistic))
+        assert abs(result.pvalue - expected) < 4 * result.pvalue_se
+
+
+@pytest.mark.parametrize("cov, order", [(correlation(0.5), "chain"), (np.eye(3), "grid")])
+def test_pvalue_se_covers_the_error_of_simulated_weights(cov, order):
+    options = {"cov": cov, "order": ORDERS[order][0], "n_resamples": 300}
+    results = [ol.multivariate_test(samples(), rng=seed, **options) for seed in range(40)]
+    ratio = np.std([r.pvalue for r in results]) / np.mean([r.pvalue_se for r in results])
+    assert 0.65 < ratio < 1.35
+
+
+METHODS = [(False, "bound"), (False, "parametric"), (True, "exact"), (True, "bound")]
+
+
+@pytest.mark.parametrize("null", NULLS)
+@pytest.mark.parametrize("known, method", METHODS)
+def test_units_origin_and_row_order_do_not_matter(null, known, method):
+    data, units = [np.round(8 * x) for x in samples(8)], np.array([1e-12, 1, 1e12])
+    kept = [x.copy() for x in data]
+
+    def pvalue(data, units=1):
+        cov = 64 * correlation(0.6) * np.outer(units, units) if known else None
+        return ol.multivariate_test(data, null=null, method=method, cov=cov, **QUICK).pvalue
+
+    changed = [
+        pvalue([x * units for x in data], units),
+        pvalue([x + 1e9 for x in data]),
+        pvalue([x[::-1].astype(np.int8) for x in data]),
+    ]
+    assert 0.005 < pvalue(data) < 1
+    assert_allclose(changed, pvalue(data), rtol=1e-6)
+    assert_array_equal(np.vstack(data), np.vstack(kept))
+
+
+@pytest.mark.parametrize("known, method", METHODS)
+def test_a_statistic_of_zero_has_pvalue_one(known, method):
+    cov = ol.fit_multivariate(samples()).cov.to_numpy()
+    step = cov.sum(axis=1)  # rising, and in the polar cone of the falling order
+    data = [x - x.mean(axis=0) + i * step for i, x in enumerate(samples())]
+    options = QUICK | {"cov": cov if known else None, "method": method}
+    for null, order in [("ordered", "increasing"), ("equal", "decreasing")]:
+        result = ol.multivariate_test(data, null=null, order=order, **options)
+        assert (result.statistic, result.pvalue, result.pvalue_se) == (0, 1, 0)
+
+
+@pytest.mark.parametrize("null, method", list(product(NULLS, ["bound", "parametric"])))
+def test_the_fewest_observations_and_a_nearly_singular_covariance_work(null, method):
+    data = [x @ [[1, 1], [0, 1e-4]] for x in samples(n=[1, 2, 2], p=2)]
+    result = ol.multivariate_test(data, null=null, method=method, rng=0, n_resamples=2_000)
+    assert 0 < result.pvalue <= 1 and np.isfinite(result.critical_value())
+
+
+def test_every_form_of_covariance_by_group_gives_the_same_fit():
+    skulls = ol.datasets.load_skulls()
+    stacked = skulls.groupby("epoch", observed=True)[list(TRENDS)].cov()
+    each = {epoch: stacked.loc[epoch] for epoch in skulls["epoch"].cat.categories}
+    first = ol.fit_multivariate(skulls, **STUDY, cov=np.array(list(each.values())))
+    shuffled = {epoch: each[epoch].iloc[::-1, ::-1] for epoch in sorted(each)}
+    for cov in (stacked, shuffled, list(each.values()), first.cov):
+        assert_allclose(ol.fit_multivariate(skulls, **STUDY, cov=cov).mean, first.mean)
+
+
+def test_two_factors_label_the_fit_and_its_covariances():
+    table = pd.DataFrame(np.vstack(samples(n=[5] * 4, p=2)), columns=["u", "v"])
+    table = table.assign(a=np.repeat([1, 2], 10), b=np.tile(np.repeat([1, 2], 5), 2))
+    study = {"y": ["u", "v"], "by": ["a", "b"], "order": ol.Order.grid(2, 2)}
+    fit = ol.fit_multivariate(table, **study, cov=table.groupby(["a", "b"]).cov())
+    assert list(fit.mean.index) == [(1, 1), (1, 2), (2, 1), (2, 2)]
+    assert_allclose(ol.fit_multivariate(table, **study, cov=fit.cov).mean, fit.mean)
+    assert_allclose(fit.summary()["mean"], fit.mean.T.to_numpy().ravel())
+
+
+def test_the_known_bound_takes_proportional_covariances_only():
+    scaled = [correlation(0.5) * m for m in N]
+    law = law_of("chain", null="ordered", cov=scaled, method="bound")
+    assert_allclose(law.weights[10:], ol.level_probabilities(np.ones(6))[::-1])
+    with pytest.raises(ValueError, match="proportional.*method='exact'"):
+        law_of("chain", null="ordered", cov=[np.eye(3), *scaled[1:]], method="bound")
+
+
+def test_omitted_rows_are_counted():
+    skulls = ol.datasets.load_skulls().astype({"mb": float})
+    skulls.loc[3, "mb"] = np.nan
+    with pytest.raises(ValueError, match="c4000BC.*missing"):
+        ol.fit_multivariate(skulls, **STUDY)
+    result = ol.multivariate_test(skulls, **STUDY, nan_policy="omit", **QUICK)
+    assert "Omitted 1 row" in repr(result) and "Omitted 1 row" in repr(result.fit)
+    assert result.pvalue == ol.multivariate_test(skulls.dropna(), **STUDY, **QUICK).pvalue
+
+
+def test_awkward_labels_are_displayed_safely():
+    columns = ["$x^$", "<i>"]
+    data = {k: pd.DataFrame(x, columns=columns) for k, x in zip(["<b>", "$_$"], samples(p=2))}
+    result = ol.multivariate_test(data, **QUICK)
+    for shown in (result, result.fit):
+        assert "<b>" not in shown._repr_html_() and "<i>" not in shown._repr_html_()
+    figure = Figure()
+    axes = figure.subplots(3)
+    assert result.plot(axes[0]) is axes[0] and result.fit.plot(axes[1]) is axes[1]
+    assert result.fit.plot(axes[2], response="$x^$") is axes[2]
+    figure.draw_without_rendering()
+
+
+@pytest.mark.parametrize(
+    "data, options, message",
+    [
+        (samples(n=[2, 2, 1]), {}, "at least 6 observations in all, and there are 5"),
+        ([x * [1, 0, 1] + 0.1 for x in samples()], {}, "needs 3 .* response 1 is constant"),
+        ([x[:, [0, 1, 0]] for x in samples()], {}, "needs 3 .* 2 is determined by 0, 1"),
+        (samples(), {"cov": np.ones((3, 3))}, "singular.*needs 3"),
+        (samples(), {"cov": -np.eye(3)}, "not positive definite"),
+        (samples(), {"cov": np.tri(3)}, "not symmetric"),
+        (samples(), {"cov": np.eye(2)}, "give 3 x 3"),
+        (samples(), {"cov": [1, 2, 3]}, "give 3 x 3"),
+        (samples(), {"cov": []}, "empty"),
+        (samples(), {"cov": "pooled"}, "real numbers"),
+        (samples(), {"cov": np.full((3, 3), np.nan)}, "finite"),
+        (samples(), {"cov": [np.eye(3)] * 5}, "one for each"),
+        (samples(), {"cov": [np.eye(3)] * 5 + [np.eye(2)]}, "cov for group 5"),
+        (samples(), {"cov": {0: np.eye(3)}}, "leaves out"),
+        (samples(), {"cov": 1e-290 * np.eye(3)}, "too small"),
+        (samples(), {"method": "exact"}, "needs a known cov"),
+        (samples(), {"method": "f"}, "does not apply"),
+        (samples(), {"null": "flat"}, "does not apply"),
+        (samples(), {"n_resamples": 0, "cov": np.eye(3)}, "n_resamples"),
+        (samples(), {"order": {0: "increasing"}}, "a direction for each"),
+        (samples()[:1], {}, "At least 2 groups"),
+        ([np.eye(3), np.eye(2)], {}, "Group 1 has shape"),
+        (ol.Summary(np.eye(3), 9), {}, "Pass cov="),
+        (ol.Summary(np.zeros((700, 3)), 9), {"cov": np.eye(3)}, "limits are 2,000"),
+    ],
+)
+def test_bad_input_names_its_cause(data, options, message):
+    with pytest.raises(ValueError, match=message):
+        ol.multivariate_test(data, **options)
+
+
+def test_a_list_of_covariances_needs_groups_in_sequence():
+    table = pd.DataFrame(np.eye(3), columns=["u", "v", "w"]).assign(g=["a", "b", "c"])
+    with pytest.raises(ValueError, match="give cov as a dict"):
+        ol.fit_multivariate(table, y=["u", "v"], by="g", order="a <= b", cov=[np.eye(2)] * 3)
+
+
+def test_the_ledger_holds():
+    rows = mv.ledger_rows()
+    assert all(row.holds for row in rows)
+    assert sum(row.status == "reproduced" for row in rows) == 9
+    assert sum(row.item.startswith("Table 1") for row in rows) == 18
