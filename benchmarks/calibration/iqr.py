@@ -15,6 +15,7 @@ from scipy import stats
 
 import ordlit as ol
 from benchmarks.calibration import ALPHA, N_RESAMPLES, Study
+from ordlit.papers.iqr import asymptotic_law
 
 SHAPES = {
     "normal": stats.norm(),
@@ -45,10 +46,15 @@ def run(
         for i, (shape, n, iqr) in enumerate(groups)
     ]
     data = [np.round(x / step) * step for x in data] if step else data
-    test = partial(ol.iqr_test, data, rng=rng, n_resamples=N_RESAMPLES, progress=False, **options)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Heavy ties")
-        return {m: test(method=m).pvalue <= ALPHA for m in ("permutation", "asymptotic")}
+        result = ol.iqr_test(data, rng=rng, n_resamples=N_RESAMPLES, progress=False, **options)
+    w, order = np.asarray(result.fit.weights), result.fit.order  # one fit serves both methods
+    law = asymptotic_law(w, order, options["null"], 999, rng=rng, progress=False)
+    return {
+        "permutation": result.pvalue <= ALPHA,
+        "asymptotic": law.pvalue(result.statistic) <= ALPHA,
+    }
 
 
 def study(
@@ -72,6 +78,7 @@ def study(
         partial(run, groups, step, {"null": null, "order": ORDERS[order]}),
         default="permutation",
         assumptions_hold=holds and "/" not in shapes and not step,
+        runs=4_000 if sizes == SMALL else 2_000,  # the small design comes nearest to the limits
     )
 
 

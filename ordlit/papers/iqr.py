@@ -53,13 +53,14 @@ def find_quartiles(x: Floats, method: str) -> Floats:
     below, above = x[..., np.floor(at).astype(int)], x[..., np.ceil(at).astype(int)]
     return np.asarray(below + at % 1 * (above - below))
 
-# %% ../../nbs/papers/02_iqr.ipynb #1231b7a4
+# %% ../../nbs/papers/02_iqr.ipynb #8db965a3
 CONTRAST = np.array([-1.0, 1.0])
 
 
 def quartile_covariance(density: Floats) -> Floats:
     """Sigma of (2.2), from the densities at the two quartiles along the last axis."""
-    return np.array([[3, 1], [1, 3]]) / 16 / density[..., :, None] / density[..., None, :]
+    products = density[..., :, None] * density[..., None, :]
+    return np.asarray(np.array([[3, 1], [1, 3]]) / (16 * products))
 
 # %% ../../nbs/papers/02_iqr.ipynb #db8d3a76
 def kernel_density(x: Floats, at: Floats, h: Floats) -> Floats:
@@ -115,11 +116,11 @@ class Estimates:
         sigma = quartile_covariance(self.density)
         return np.asarray(self.n / (sigma[..., 0, 0] - 2 * sigma[..., 0, 1] + sigma[..., 1, 1]))
 
-# %% ../../nbs/papers/02_iqr.ipynb #108de2a6
+# %% ../../nbs/papers/02_iqr.ipynb #ab37bccc
 def estimate(
     samples: Sequence[Floats], method: str, rule: Bandwidth, least: Floats | float = 0.0
 ) -> Estimates:
-    """Estimates from one sorted sample, or batch of them, a group. No bandwidth is below `least`."""
+    """Estimates from each group's sorted sample, or batch. No bandwidth goes below `least`."""
     quartiles, density, widths = [], [], []
     for x, floor in zip(samples, np.broadcast_to(least, len(samples))):
         q = find_quartiles(x, method)
@@ -192,7 +193,7 @@ def _check_sample(label: Hashable, x: Floats, method: str) -> None:
             "continuous measurements. Record more digits, or remove the group."
         )
 
-# %% ../../nbs/papers/02_iqr.ipynb #19f6bb75
+# %% ../../nbs/papers/02_iqr.ipynb #c836bff6
 def _check_bandwidth(label: Hashable, x: Floats, method: str, rule: Bandwidth) -> None:
     quartiles = find_quartiles(x, method)
     iqr = quartiles[1] - quartiles[0]
@@ -202,7 +203,7 @@ def _check_bandwidth(label: Hashable, x: Floats, method: str, rule: Bandwidth) -
         fault, cure = ("large", "smaller") if h > iqr else ("small", "larger")
         raise ValueError(
             f"A bandwidth of {h:.3g} is too {fault} to estimate the density at the quartiles of "
-            f"group {label!r}, whose IQR is {iqr:.3g}. Give a {cure} bandwidth=, in the data's unit."
+            f"group {label!r}, whose IQR is {iqr:.3g}. Give a {cure} bandwidth=."
         )
 
 # %% ../../nbs/papers/02_iqr.ipynb #1562d854
@@ -277,12 +278,12 @@ class IQRFit(Report):
     def _remarks(self) -> tuple[str, ...]:
         return self.notes
 
-# %% ../../nbs/papers/02_iqr.ipynb #08901053
+# %% ../../nbs/papers/02_iqr.ipynb #7dc9b9ba
 def _plot_fit(fit: IQRFit, ax: "Axes | None") -> "Axes":
-    seen, chain = fit.sample_iqr.to_numpy(), fit.order.chain
+    seen, chain = np.asarray(fit.sample_iqr), fit.order.chain
     joined = chain is not None and bool(np.all(np.abs(np.diff(chain)) == 1))
     names = str(fit.iqr.index.name), f"IQR of {fit.response}"
-    labels, fitted = fit.order.labels, fit.iqr.to_numpy()
+    labels, fitted = fit.order.labels, np.asarray(fit.iqr)
     ax = plot_groups(ax, labels, seen, fitted, names=names, what="IQR", joined=joined)
     ax.errorbar(range(len(seen)), seen, fit.weights**-0.5, fmt="none", color=ORANGE, zorder=1)
     return ax
@@ -339,7 +340,7 @@ def fit_groups(groups: Groups, order: OrderLike, method: str, rule: Bandwidth) -
         notes=groups.notes() + ties,
     )
 
-# %% ../../nbs/papers/02_iqr.ipynb #f91077c9
+# %% ../../nbs/papers/02_iqr.ipynb #67e6c23c
 def fit_iqr(
     data: Any,
     *,
@@ -390,7 +391,7 @@ def fit_iqr(
     >>> import ordlit as ol
     >>> fit = ol.fit_iqr(ol.datasets.load_oropharynx(), y="days", by="group")
     >>> fit.sample_iqr.tolist(), fit.blocks
-    ([255.0, 322.5, 314.0], [[1], [2, 3]])
+    ([282.0, 339.0, 314.0], [[1], [2, 3]])
     """
     groups = as_groups(data, y=y, by=by, levels=levels, nan_policy=nan_policy, order=order)
     return fit_groups(groups, order, quantile_method, bandwidth)

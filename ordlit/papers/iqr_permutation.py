@@ -49,19 +49,18 @@ def permutation_law(
 
     return Simulated(resample(draw, n_resamples, cost=6 * len(pool), **engine))
 
-# %% ../../nbs/papers/02b_iqr_permutation.ipynb #26ef9c2c
+# %% ../../nbs/papers/02b_iqr_permutation.ipynb #a4da1933
 def _cautions(method: str, smallest: int) -> tuple[str, ...]:
     if method == "asymptotic":
-        slow = (
-            "The asymptotic p-value can be much too small unless every group has several hundred "
-            "values, above all for skewed data. The default, method='permutation', is safer."
+        return (
+            "The asymptotic p-value can be too small, for skewed data even with hundreds of values "
+            "a group. The default, method='permutation', holds its level better.",
         )
-        return (slow,) if smallest < 500 else ()
     shape = "The p-value assumes that the groups' distributions have much the same shape."
     few = " With fewer than 10 values in a group it is rough, and for skewed data a little small."
     return (shape + few * (smallest < 10),)
 
-# %% ../../nbs/papers/02b_iqr_permutation.ipynb #02de0d71
+# %% ../../nbs/papers/02b_iqr_permutation.ipynb #ca520a62
 def iqr_test(
     data: Any,
     *,
@@ -115,8 +114,8 @@ def iqr_test(
     shape, apart from location and scale, and is meant for about ten or more values a group. At
     the 5% level it rejected about 7% of true nulls for six lognormal groups of 6 to 10 values,
     and up to about 10% when the shapes differed sharply. The asymptotic p-value allows any
-    shapes, but needs several hundred values a group: with 29, 43 and 72 skewed values it
-    rejected over 10%.
+    shapes, but is slow to become accurate: for skewed groups of 29, 43 and 72 values it rejected
+    over 10%, and for ten times as many about 7%.
 
     Examples
     --------
@@ -124,7 +123,7 @@ def iqr_test(
     >>> patients = ol.datasets.load_oropharynx()
     >>> result = ol.iqr_test(patients, y="days", by="group", rng=1, progress=False)
     >>> print(f"T = {result.statistic:.3f}, p = {result.pvalue:.1f}")
-    T = 0.000, p = 0.0
+    T = 0.306, p = 0.5
     """
     check_choice(null, "null", ["equal", "ordered"])
     check_choice(method, "method", ["auto", "permutation", "asymptotic"])
@@ -132,11 +131,12 @@ def iqr_test(
     runs = check_count(n_resamples, "n_resamples")
     groups = as_groups(data, y=y, by=by, levels=levels, nan_policy=nan_policy, order=order)
     fit = fit_groups(groups, order, quantile_method, bandwidth)
-    w, engine = fit.weights.to_numpy(), {"rng": rng, "n_jobs": n_jobs, "progress": progress}
+    iqr, w = np.asarray(fit.sample_iqr), np.asarray(fit.weights)
+    engine = {"rng": rng, "n_jobs": n_jobs, "progress": progress}
     if method == "asymptotic":
         law: Any = asymptotic_law(w, fit.order, null, runs, **engine)
     else:
-        scale = np.ones(len(w)) if null == "equal" else fit.iqr.to_numpy()
+        scale = np.ones(len(w)) if null == "equal" else np.asarray(fit.iqr)
         rules = quantile_method, bandwidth
         law = permutation_law(centre(groups)[1], scale, fit, null, rules, runs, **engine)
     notes = fit.notes + _cautions(method, int(groups.n.min()))
@@ -145,6 +145,6 @@ def iqr_test(
         statistic_name="T01" if null == "equal" else "T12",
         method=method,
         fit=fit,
-        **judge(float(iqr_statistic(fit.sample_iqr.to_numpy(), w, fit.order, null)), law),
+        **judge(float(iqr_statistic(iqr, w, fit.order, null)), law),
         **hypotheses(null, "IQRs", fit.order, notes),
     )
