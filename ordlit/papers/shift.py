@@ -7,7 +7,7 @@ __all__ = ['CHI_SQUARE', 'SHIFTS', 'SIZES', 'STEPS', 'TABLE_3_1', 'MISPRINTS', '
            'log_ratio', 'paper_variance', 'paper_statistic', 'weigh', 'shift_test', 'paper_setting', 'table_3_1',
            'uneven_example', 'section_4_statistics', 'ledger_rows']
 
-# %% ../../nbs/papers/03_shift.ipynb #8349f419
+# %% ../../nbs/papers/03_shift.ipynb #69140866
 from collections.abc import Callable
 from functools import partial
 from itertools import product
@@ -16,9 +16,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.optimize.elementwise import find_root
 
-from ..core.checks import Floats, Seed, check_choice, check_count
+from ..core.checks import Floats, Ints, Seed, check_choice, check_count
 from ..core.cones import project
 from ..core.ledger import Row, rounding
 from ..core.orders import as_poset
@@ -59,7 +58,7 @@ def misfit(design: Design, data: Reduced, shift: Any) -> Any:
     broken = design.residual(data.pooled, shift) ** 2 @ design.size
     return design.within * (data.gap - shift) ** 2 + broken
 
-# %% ../../nbs/papers/03_shift.ipynb #a885b792
+# %% ../../nbs/papers/03_shift.ipynb #25321c4d
 def best_shift(design: Design, data: Reduced) -> Any:
     """The maximum likelihood estimate of the shift, for each data set."""
     if design.proportional:
@@ -67,15 +66,29 @@ def best_shift(design: Design, data: Reduced) -> Any:
     pooled, gap = data.pooled.reshape(-1, len(design.size)), np.ravel(data.gap)
     step = design.residual(pooled, gap) @ design.n / design.within
 
-    def score(part: Any, row: Any) -> Any:
-        change = part * step[row]
-        return design.within * change - design.residual(pooled[row], gap[row] + change) @ design.n
+    def score(part: Floats, rows: Ints) -> Any:
+        left = design.residual(pooled[rows], gap[rows] + part * step[rows])
+        return part - left @ design.n / design.within / step[rows]
 
-    rows, part = np.flatnonzero(step), np.zeros(len(gap))
-    if len(rows):
-        found = find_root(score, (0.0, 1.25), args=(rows,), tolerances={"xatol": 1e-13})
-        part[rows] = np.where(found.success, found.x, 0)  # it fails only if step is rounding error
-    return np.reshape(gap + part * step, np.shape(data.gap))
+    noise = 1e-14 * (np.abs(pooled).max(axis=1) + np.abs(gap))
+    slack = np.divide(noise, np.abs(step), out=np.ones_like(step), where=np.abs(step) > noise)
+    return np.reshape(gap + _secant(score, slack) * step, np.shape(data.gap))
+
+# %% ../../nbs/papers/03_shift.ipynb #d0a0f4f5
+def _secant(f: Callable[[Floats, Ints], Floats], slack: Floats) -> Floats:
+    """Each row's root in [0, 1], within `slack`, if f(0, rows) = -1 and f has slope >= 1."""
+    root, rows = np.zeros(len(slack)), np.flatnonzero(slack < 1)
+    low, high, x, last_x, last_f = np.outer([0.0, 1, 1, 0, -1], np.ones(len(rows)))
+    steps = 0
+    while len(rows):
+        root[rows], now, steps = x, f(x, rows), steps + 1
+        low, high = np.where(now < 0, x, low), np.where(now < 0, high, x)
+        guess = x - now / np.maximum((now - last_f) / (x - last_x), 1)
+        guess = np.where((low < guess) & (guess < high) & (steps <= 10), guess, (low + high) / 2)
+        going = np.minimum(np.abs(now), high - low) > slack[rows] + 1e-15 * x
+        low, high, x, last_x, last_f = np.array([low, high, guess, x, now])[:, going]
+        rows = rows[going]
+    return root
 
 # %% ../../nbs/papers/03_shift.ipynb #e235fc38
 def _fit(arms: Arms, known: Any) -> ShiftFit:
@@ -231,7 +244,7 @@ def _interval(
         return Interval(float(data.gap - half), float(data.gap + half))
     return invert(test, fit.shift, ((fit.variance or 0.0) / design.within) ** 0.5, alpha)
 
-# %% ../../nbs/papers/03_shift.ipynb #ada7421d
+# %% ../../nbs/papers/03_shift.ipynb #2f2a9062
 def _method_remark(design: Design, known: Any, method: str) -> str:
     uneven = "The arms' shares differ between the groups, so "
     if method == "exact" and not design.proportional:
@@ -243,7 +256,7 @@ def _method_remark(design: Design, known: Any, method: str) -> str:
     if method == "parametric" and imbalance(design) > MAX_IMBALANCE:
         return uneven + "much that the bootstrap may reject too often. method='exact' does not."
     if method == "f" and not design.proportional:
-        return uneven + "the paper's statistic is not the likelihood ratio: it tests D-bar alone."
+        return uneven + "the paper's statistic is not the likelihood ratio, and may miss a shift."
     if method == "f" and known is None and len(design.posets) == 1:
         return "The F law is approximate, and can be off with one or two observations a cell."
     return ""

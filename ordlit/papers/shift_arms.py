@@ -196,15 +196,15 @@ def _columns(pair: Sequence[Groups]) -> list[list[int]]:
     named = len(ours) > 1 and tuple(same) not in (ours, theirs)
     return [same, follow_levels(theirs, ours, "The first arm") if named else same]
 
-# %% ../../nbs/papers/03b_shift_arms.ipynb #c666d8d9
+# %% ../../nbs/papers/03b_shift_arms.ipynb #7829a88a
 def _scatter(groups: Groups) -> Floats:
     p = len(groups.responses)
     if p == 1 and groups.ss is not None:
-        return groups.ss.sum().reshape(1, 1)
+        return np.full((1, 1), groups.ss.sum())
     if groups.values is None:
         return np.full((p, p), 0.0 if groups.n.max() == 1 else np.nan)
     centred = np.vstack([rows - mean for rows, mean in zip(groups.values, groups.mean)])
-    return centred.T @ centred
+    return np.asarray(centred.T @ centred)
 
 
 def _lay_out(
@@ -216,31 +216,35 @@ def _lay_out(
     n[at], means[at] = groups.n, groups.mean[:, cols]
     return n, means, _scatter(groups)[np.ix_(cols, cols)]
 
-# %% ../../nbs/papers/03b_shift_arms.ipynb #c9cfe3df
-def _check_cells(m: Ints, n: Ints, labels: list[Hashable], names: Sequence[Hashable]) -> None:
+# %% ../../nbs/papers/03b_shift_arms.ipynb #8ebdc003
+def _check_identifiable(pair: Sequence[Groups], names: Sequence[Hashable]) -> None:
+    ours, theirs = ([label for label, n in zip(g.labels, g.n) if n] for g in pair)
+    if set(ours).isdisjoint(theirs):
+        raise ValueError(
+            f"The shift is not identifiable, as no group has values in both arms: {names[0]!r} has "
+            f"[{listing(ours)}] and {names[1]!r} has [{listing(theirs)}]. Groups are matched by "
+            "label, so check the labels, or observe at least one group in both arms."
+        )
+
+
+def _check_sizes(size: Ints, labels: list[Hashable]) -> None:
     if len(labels) < 2:
         raise ValueError(
             f"At least 2 groups are needed, and there is only {listing(labels)}. Add data, or "
             "compare the two samples with scipy.stats.ttest_ind."
         )
-    if (m + n).min() == 0:
-        empty = labels[(m + n).argmin()]
+    if size.min() == 0:
+        empty = labels[size.argmin()]
         raise ValueError(f"Group {empty!r} has no values in either arm. Add some, or remove it.")
-    if not np.any((m > 0) & (n > 0)):
-        seen = [listing(label for label, c in zip(labels, sizes) if c) for sizes in (m, n)]
-        raise ValueError(
-            f"The shift is not identifiable, as no group has values in both arms: {names[0]!r} has "
-            f"[{seen[0]}] and {names[1]!r} has [{seen[1]}]. Groups are matched by label, so "
-            "check the labels, or observe at least one group in both arms."
-        )
 
-# %% ../../nbs/papers/03b_shift_arms.ipynb #7fccdec7
+# %% ../../nbs/papers/03b_shift_arms.ipynb #8b23d88a
 def _match(
     pair: Sequence[Groups], names: Sequence[Hashable], levels: Any, order: VectorOrder, lost: int
 ) -> Arms:
+    _check_identifiable(pair, names)
     labels, columns = _sequence(pair, levels, order), _columns(pair)
     (m, x, a), (n, y, b) = (_lay_out(g, labels, cols) for g, cols in zip(pair, columns))
-    _check_cells(m, n, labels, names)
+    _check_sizes(m + n, labels)
     responses = pair[0].responses
     if responses == tuple(range(len(responses))):
         responses = ("value",) if pair[1].responses == (0,) else pair[1].responses
