@@ -36,10 +36,10 @@ def read_numbers(cells: Cells, decimal: str) -> Cells:
     )
     return pd.Series(np.fromiter(values, float, len(cells)), cells.index)
 
-# %% ../../nbs/core/10b_tables.ipynb #4b29feca
+# %% ../../nbs/core/10b_tables.ipynb #593b9c2e
 def _first(rows: Cells) -> int:
     """The number of the first row that is marked True."""
-    return int(rows.index[rows.to_numpy().argmax()])
+    return int(rows.index[int(rows.to_numpy().argmax())])
 
 
 def _question(cells: Cells, doubtful: Cells) -> ValueError:

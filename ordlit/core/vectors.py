@@ -99,7 +99,7 @@ def response_orders(
     given = dict(zip(follow_levels(responses, list(order), "order"), order.values()))
     return [as_poset(given[h], labels) for h in range(len(responses))]
 
-# %% ../../nbs/core/07_several_responses.ipynb #179a251a
+# %% ../../nbs/core/07_several_responses.ipynb #e2848d21
 def is_singular(cov: Floats) -> bool:
     """Whether a symmetric matrix fails to be positive definite, whatever the units."""
     variance = np.diag(cov)
@@ -130,4 +130,4 @@ def as_covariance(cov: Any, responses: Sequence[Hashable], name: str = "cov") ->
             f"{name} is singular or not positive definite: it needs {p} independent directions. "
             "Check its entries, or drop a response that the others determine."
         )
-    return (matrix + matrix.T) / 2
+    return matrix / 2 + matrix.T / 2

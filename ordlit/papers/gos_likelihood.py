@@ -61,14 +61,16 @@ def by_rank(areas: Sequence[Floats], threshold: float) -> tuple[Ints, Floats]:
     x = np.concatenate(longest_first)[np.argsort(rank, kind="stable")]
     return rank_counts([len(area) for area in areas]), np.log1p((x - threshold) / threshold)[None]
 
-# %% ../../nbs/papers/05b_gos_likelihood.ipynb #7b636c79
+# %% ../../nbs/papers/05b_gos_likelihood.ipynb #c87267dd
 def exposures(steps: Steps, beta: Floats) -> tuple[Floats, Floats]:
     """log S_v(beta) and its derivative m_v(beta), for one beta a row."""
     b, starts = np.maximum(beta, steps.floor)[:, None], np.cumsum(steps.counts) - steps.counts
-    high = np.exp(b * steps.depth)
-    mass = high * -np.expm1(-b * steps.gap)
-    total = np.maximum(np.add.reduceat(mass, starts, axis=1), 1e-300)
-    moment = np.add.reduceat(steps.lower * mass + steps.gap * high, starts, axis=1)
+    high, mass = b * steps.depth, -b * steps.gap  # reused in place: new arrays cost more than exp
+    np.multiply(np.exp(high, out=high), np.expm1(mass, out=mass), out=mass)
+    total = np.maximum(-np.add.reduceat(mass, starts, axis=1), 1e-300)
+    high *= steps.gap
+    mass *= steps.lower
+    moment = np.add.reduceat(np.subtract(high, mass, out=high), starts, axis=1)
     return np.log(total / b) + b * steps.top, moment / total - 1 / b
 
 

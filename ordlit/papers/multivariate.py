@@ -194,7 +194,7 @@ def parametric_law(null: str, vectors: Vectors, n_resamples: int, **engine: Any)
 
     return Simulated(resample(draw, n_resamples, cost=_cost(vectors), **engine))
 
-# %% ../../nbs/papers/04_multivariate.ipynb #fd3432b0
+# %% ../../nbs/papers/04_multivariate.ipynb #73bcb7fe
 def _null_law(null: str, method: str, vectors: Vectors, n_resamples: int, **engine: Any) -> Any:
     if method == "parametric":
         return parametric_law(null, vectors, n_resamples, **engine)
@@ -212,14 +212,15 @@ def _null_law(null: str, method: str, vectors: Vectors, n_resamples: int, **engi
 def _method_notes(method: str, vectors: Vectors, law: Any) -> tuple[str, ...]:
     notes = data_notes(vectors.groups)
     if method == "bound" and len(vectors.posets) > 1:
-        notes += ("The p-value is an upper bound, valid whatever the responses' correlations.",)
+        sharper = "parametric" if vectors.df else "exact"
+        notes += (f"The p-value is a bound for all correlations; method={sharper!r} is sharper.",)
     if method == "parametric" and vectors.df:
         notes += ("The p-value treats the estimated correlations as true, so is approximate.",)
     if isinstance(law, ChiBarSquare) and law.n_simulated:
         notes += (f"The chi-bar-square weights come from {law.n_simulated:,} simulated fits.",)
     return notes
 
-# %% ../../nbs/papers/04_multivariate.ipynb #2f7ef178
+# %% ../../nbs/papers/04_multivariate.ipynb #eb65fb86
 def multivariate_test(
     data: Any,
     *,
@@ -253,7 +254,8 @@ def multivariate_test(
     method : {"auto", "exact", "bound", "parametric"}
         ``"exact"``, the default with `cov`, is the chi-bar-square law; its weights are simulated
         unless `cov` is diagonal and the orders have exact level probabilities. ``"bound"``, the
-        default without `cov`, is valid for all correlations and conservative for most.
+        default without `cov`, is valid for all correlations and conservative for most,
+        the more so with many groups and responses.
         ``"parametric"`` simulates the statistic at the known or estimated covariance.
     rng, n_resamples, n_jobs, progress
         Seed, number of runs, processes and progress bar, where simulation is needed.

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Design', 'Reduced', 'Arms', 'as_arms', 'known_variance', 'check_spread']
 
-# %% ../../nbs/papers/03b_shift_arms.ipynb #8c64e0d5
+# %% ../../nbs/papers/03b_shift_arms.ipynb #ceb4a0b4
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.checks import Floats, Ints, check_choice, finite, listing
+from ..core.checks import Floats, Ints, as_list, check_choice, finite, listing
 from ..core.cones import project
-from ..core.groups import Groups, as_groups, as_list, as_table
+from ..core.groups import Groups, as_groups, as_table
 from ..core.labels import arrange, check_distinct, find_column, follow_levels, ranks
 from ..core.orders import named_labels
 from ..core.posets import Poset

@@ -26,12 +26,12 @@ from .shift_arms import Arms
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/papers/03b_shift_reports.ipynb #79733fd1
+# %% ../../nbs/papers/03b_shift_reports.ipynb #5c34fbf5
 def shift_words(data: Arms) -> str:
     """Which way round the shift is, and under which order."""
     orders = [str(poset) for poset in data.design.posets]
     if len(set(orders)) > 1:
-        orders = [f"{label_text(name)}: {text}" for name, text in zip(data.responses, orders)]
+        orders = [f"{text} in response {name!r}" for name, text in zip(data.responses, orders)]
     first, second = map(label_text, data.names)
     return f"{second} minus {first}, with means ordered as {'; '.join(dict.fromkeys(orders))}"
 
@@ -70,7 +70,7 @@ def _plot_fit(fit: "ShiftFit", ax: "Axes | None", response: Hashable) -> "Axes":
     ax.legend()
     return ax
 
-# %% ../../nbs/papers/03b_shift_reports.ipynb #137efac2
+# %% ../../nbs/papers/03b_shift_reports.ipynb #fe5626eb
 @dataclass(frozen=True, eq=False, repr=False)
 class ShiftFit(Report):
     """Two parallel ordered profiles.
@@ -116,7 +116,7 @@ class ShiftFit(Report):
 def shift_details(fit: ShiftFit) -> dict[str, float]:
     """The estimated shift, or one for each response, by name."""
     if isinstance(fit.shift, pd.Series):
-        return {f"shift in {label_text(name)}": value for name, value in fit.shift.items()}
+        return {f"shift in response {name!r}": value for name, value in fit.shift.items()}
     return {"shift": fit.shift}
 
 # %% ../../nbs/papers/03b_shift_reports.ipynb #d2eedfa2

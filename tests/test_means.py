@@ -1,0 +1,201 @@
+"""Ordered means, against optimisers that know nothing of pooling, other software and simulation."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import ordlit as ol
+from ordlit.papers import means
+
+WALKING = ol.Summary(
+    mean=[10.125, 11.375, 11.708333333333334, 12.35],
+    var=[2.09375, 3.59375, 2.310416666666667, 0.925],
+    n=[6, 6, 6, 5],
+)
+DIAMOND = ol.Order("0 <= 1 <= 3; 0 <= 2 <= 3")
+
+
+@pytest.mark.parametrize(
+    "order, levels, fit, p",
+    [
+        ("increasing", [0.2448795881, 0.4562112978, 0.2551204119, 0.0437887022], WALKING.mean, 1),
+        (ol.Order.tree(0), [0.0456096068, 0.254244071, 0.4543903932, 0.245755929], WALKING.mean, 1),
+        (
+            ol.Order.umbrella(2),
+            [0.1014158056, 0.3771220355, 0.3985841944, 0.1228779645],
+            [10.125, 11.375, 12, 12],
+            0.586,
+        ),
+    ],
+)
+def test_values_from_ic_infer(order, levels, fit, p):
+    result = ol.means_test(WALKING, order=order, variances="equal", null="ordered")
+    assert_allclose(ol.level_probabilities(WALKING.n, order=order), levels, rtol=0, atol=1e-8)
+    assert_allclose(result.fit.mean, fit)
+    assert result.pvalue == pytest.approx(p, abs=5e-4) and result.pvalue_se == 0
+
+
+def test_bartholomews_statistic_on_the_walking_data():
+    result = ol.means_test(WALKING, variances="equal")
+    assert result.statistic == pytest.approx(0.252753, abs=5e-7)
+    assert result.pvalue == pytest.approx(0.0260846, abs=5e-8)
+
+
+def test_exact_pvalues_at_the_printed_statistics():
+    kam = ol.datasets.load_kam()
+    known = ol.means_test(kam, variances=0.03).null_distribution
+    ratios = ol.means_test(kam, variances="proportional", ratios=kam.var).null_distribution
+    assert_allclose([known.sf(5.760), ratios.sf(0.0121)], [0.03074, 0.01292], rtol=0, atol=5e-6)
+
+
+def direct_loglik(data, covers, variances, rng):
+    """The best of many constrained optimisations of the raw likelihood; no covers means equal."""
+    k, values = len(data), np.concatenate(data)
+    group = np.repeat(range(k), list(map(len, data)))
+    eye, step = np.eye(2 * k), np.diff(np.eye(2 * k)[k:], axis=0)
+    rows = np.diff(eye[:k], axis=0) if covers is None else eye[covers[:, 1]] - eye[covers[:, 0]]
+    rules = [optimize.LinearConstraint(rows, 0, 0 if covers is None else np.inf)]
+    if variances != "unequal":
+        bounds = {"equal": (0, 0), "increasing": (0, np.inf), "decreasing": (-np.inf, 0)}
+        rules.append(optimize.LinearConstraint(step, *bounds[variances]))
+
+    def loss(t):
+        z, log_sd = (values - t[group]) / np.exp(t[k + group]), t[k + group]
+        slopes = np.bincount(group, -z / np.exp(log_sd)), np.bincount(group, 1 - z**2)
+        return np.sum(z**2 / 2 + log_sd + np.log(2 * np.pi) / 2), np.concatenate(slopes)
+
+    starts = [np.r_[np.sort(rng.choice(values, k)), rng.normal(0, 1, k)] for _ in range(12)]
+    options = {"jac": True, "constraints": rules, "bounds": [(-15, 15)] * (2 * k), "tol": 1e-11}
+    runs = [optimize.minimize(loss, start, method="SLSQP", **options) for start in starts]
+    return -min(run.fun for run in runs if run.success)
+
+
+@pytest.mark.parametrize("variances", ["equal", "unequal", "increasing", "decreasing"])
+@pytest.mark.parametrize("order", ["decreasing", ol.Order.tree(1), DIAMOND, "0 <= 2; 3 <= 1"])
+def test_no_optimiser_beats_the_fit(order, variances):
+    rng = np.random.default_rng(0)
+    for _ in range(3):
+        data = [rng.normal(rng.normal(0, 1.5), rng.uniform(0.3, 1.5), n) for n in (4, 9, 6, 5)]
+        fit = ol.fit_means(data, order=order, variances=variances)
+        low, high = fit.mean.to_numpy()[fit.order.covers.T]
+        assert (low <= high).all()
+        for mean, var, loglik, covers in [
+            (fit.mean, fit.variance, fit.loglik, fit.order.covers),
+            ([fit.null_mean] * 4, fit.null_variance, fit.null_loglik, None),
+        ]:
+            terms = [stats.norm.logpdf(x, m, v**0.5).sum() for x, m, v in zip(data, mean, var)]
+            assert loglik == pytest.approx(sum(terms))
+            assert loglik >= direct_loglik(data, covers, variances, rng) - 1e-6
+
+
+def test_replicates_get_the_global_maximum_too():
+    rng, model = np.random.default_rng(1), means.Model(means.column([7, 3, 6, 4]), "unequal")
+    y, v = rng.normal(0, 1.5, (4, 300)), rng.uniform(0.2, 1, (4, 300)) ** 2
+    chain = ol.Order("increasing").on(range(4))
+    batch, local = (means.statistic(model, y, v, chain, "equal", s) for s in ("global", "aim"))
+    alone = [means.statistic(model, y[:, [j]], v[:, [j]], chain, "equal")[0] for j in range(300)]
+    assert_allclose(batch, alone, atol=1e-4)
+    assert (np.abs(batch - local) > 0.1).any()
+
+
+def test_a_large_grid_is_a_fixed_point_and_says_that_it_may_be_local():
+    rng, order = np.random.default_rng(2), ol.Order.grid(8, 8)
+    data = [rng.normal(i // 8 / 5 + i % 8 / 5, 1, 5) for i in range(64)]
+    fit = ol.fit_means(data, order=order)
+    again = ol.isotonic(np.mean(data, axis=1), 1 / fit.variance.to_numpy(), order=order)
+    assert_allclose(fit.mean, again, atol=1e-7)
+    assert "not proved to be global" in repr(fit)
+
+
+@pytest.mark.parametrize("null", ["equal", "ordered"])
+@pytest.mark.parametrize("variances", [1.0, "equal"])
+@pytest.mark.parametrize(
+    "order, n",
+    [
+        (DIAMOND, [4, 9, 3, 6]),
+        (ol.Order.grid(2, 3), [3, 8, 5, 4, 10, 6]),
+        (ol.Order("0 <= 1; 2 <= 3"), [4, 9, 3, 6, 5]),
+    ],
+)
+def test_exact_laws_hold_their_size_on_awkward_orders(order, n, variances, null):
+    rng, runs = np.random.default_rng(3), 20_000
+    raw = [rng.normal(size=(runs, m)) for m in n]
+    options = {"order": order, "variances": variances, "null": null, "n_resamples": 99_999}
+    result = ol.means_test([x[0] for x in raw], **options, rng=4)
+    y, within = np.array([x.mean(1) for x in raw]).T, sum(x.shape[1] * x.var(1) for x in raw)
+    fit = ol.isotonic(y, n, order=order)
+    T01, T12 = (fit - (y @ n / sum(n))[:, None]) ** 2 @ n, (y - fit) ** 2 @ n
+    T, total = (T01, T01 + T12 + within) if null == "equal" else (T12, T12 + within)
+    T = T / total if variances == "equal" else T
+    assert result.statistic == pytest.approx(T[0], abs=1e-9)
+    assert abs(np.mean(T > result.critical_value(0.05)) - 0.05) < 4 * np.sqrt(0.0475 / runs)
+    if result.statistic > 0:
+        assert (result.pvalue_se > 0) == (len(n) != 5)  # two separate chains are exact
+
+
+@pytest.mark.parametrize("null", ["equal", "ordered"])
+def test_the_default_holds_its_size_in_small_unequal_groups(null):
+    rng, runs = np.random.default_rng(5), 600
+    sets = ([rng.normal(0, s, m) for s, m in [(3, 4), (1, 9), (0.5, 6)]] for _ in range(runs))
+    p = [ol.means_test(data, null=null, n_resamples=99, rng=rng).pvalue for data in sets]
+    assert abs(np.mean(np.array(p) <= 0.05) - 0.05) < 3 * np.sqrt(0.0475 / runs)
+
+
+def test_the_two_bootstraps_agree_on_large_normal_groups():
+    rng = np.random.default_rng(6)
+    data = [rng.normal(m, s, 150) for m, s in [(0, 2), (0.4, 1.5), (0.2, 1)]]
+    for variances, null in product([2.0, "equal", "unequal", "decreasing"], ["equal", "ordered"]):
+        options = {"variances": variances, "null": null, "n_resamples": 2_999, "rng": 7}
+        a, b = (ol.means_test(data, method=m, **options) for m in ("parametric", "nonparametric"))
+        assert abs(a.pvalue - b.pvalue) <= 4 * np.hypot(a.pvalue_se, b.pvalue_se)
+
+
+@pytest.mark.parametrize("method", ["auto", "parametric", "nonparametric"])
+@pytest.mark.parametrize("variances", [1.0, "equal", "unequal", "increasing"])
+def test_a_statistic_of_zero_has_p_one(variances, method):
+    falling = [[5.0, 6.1], [3.2, 4.9], [1.0, 3.3]]  # so small that resampled groups are constant
+    options = {"variances": variances, "method": method, "n_resamples": 499, "rng": 8}
+    for result in (
+        ol.means_test(falling, **options),
+        ol.means_test(falling, order="decreasing", null="ordered", **options),
+    ):
+        assert (result.statistic, result.pvalue, result.pvalue_se) == (0, 1, 0)
+
+
+def test_a_summary_serves_like_the_raw_data():
+    teeth = ol.datasets.load_tooth_growth().query("supp == 'OJ'")
+    table = teeth.groupby("dose")["len"].agg(["mean", "std", "size"])
+    summary = ol.Summary(table["mean"], table["size"], sd=table["std"])
+    raw = ol.means_test(teeth, y="len", by="dose", order="0.5 < 2 < 1", null="ordered", rng=9)
+    assert ol.means_test(summary, order="0.5 < 2 < 1", null="ordered", rng=9).pvalue == raw.pvalue
+
+
+def test_the_paper_solvers_report_their_doubt():
+    trap = ol.Summary(mean=[11.6, 7.9, 10.4], sd=[0.4, 1.0, 0.6], n=[7, 11, 6])
+    assert "local maximum" in repr(ol.fit_means(trap, solver="aim"))
+    assert not any(ol.fit_means(trap).conditions.values()) and not ol.fit_means(trap).notes
+
+
+@pytest.mark.parametrize(
+    "data, options, message",
+    [
+        (WALKING, {"method": "exact"}, "'parametric'"),
+        (WALKING, {"method": "nonparametric"}, "raw values"),
+        (WALKING, {"variances": "proportional"}, "ratios="),
+        (WALKING, {"ratios": [1, 2, 3, 4]}, "ratios="),
+        (WALKING, {"variances": [1, 2, 0, 1]}, "group 2"),
+        (WALKING, {"variances": [1, 2]}, "one for each"),
+        (WALKING, {"variances": "pooled"}, "'equal'"),
+        (WALKING, {"solver": "newton"}, "'two-step'"),
+        (WALKING, {"n_resamples": 0}, "n_resamples"),
+        (ol.Summary([1, 2], n=5), {}, "no sd or var"),
+        ([[1, 1], [2, 2]], {"variances": "equal"}, "constant"),
+        ([[1], [2]], {"variances": "equal"}, "single value"),
+    ],
+)
+def test_impossible_requests_say_what_to_do(data, options, message):
+    with pytest.raises(ValueError, match=message):
+        ol.means_test(data, **options)

@@ -1,0 +1,71 @@
+"""Orders are read as they were written, and known by their shape."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import ordlit as ol
+from ordlit.core.labels import likeness
+
+words = st.text("abcXYZ019 µ$.-_", min_size=1, max_size=8).map(str.strip).filter(bool)
+label_lists = st.lists(words, min_size=2, max_size=6, unique_by=likeness)
+
+
+@given(label_lists, st.data())
+def test_a_written_order_is_its_pairs(labels, data):
+    clauses, pairs = [], []
+    for _ in range(data.draw(st.integers(1, 3))):
+        chain = sorted(data.draw(st.sets(st.integers(0, len(labels) - 1), min_size=2)))
+        sign = data.draw(st.sampled_from(["<", " <= ", "≤", ">", " >= "]))
+        pairs += [(labels[i], labels[j]) for i, j in pairwise(chain)]
+        clauses.append(sign.join(labels[i] for i in chain[:: -1 if ">" in sign else 1]))
+    written = ol.Order("; ".join(clauses)).on(labels)
+    assert_array_equal(written.below, ol.Order.from_pairs(pairs).on(labels).below)
+    assert_array_equal(ol.Order(repr(written).split(" (free")[0]).on(labels).below, written.below)
+
+
+@given(st.text("ab <=>;\"'\n", max_size=15))
+def test_any_text_is_an_order_or_a_clear_error(text):
+    try:
+        assert repr(ol.Order(text)).startswith("Order(")
+    except ValueError as error:
+        assert "Cannot read the order" in str(error) or "cycle" in str(error)
+
+
+@pytest.mark.parametrize(
+    "order, message",
+    [("a <= b <= c <= a", "cycle: .*b <= c"), ("a <= d", "names 'd'"), ("a = b", "Cannot read")],
+)
+def test_errors_name_the_fault(order, message):
+    with pytest.raises(ValueError, match=message):
+        ol.Order(order).on("abc")
+
+
+@pytest.mark.parametrize(
+    "pairs, named",
+    [
+        ([(1, 2), (0, 1), (2, 3), (0, 3)], "increasing"),
+        ([(0, 3), (0, 1), (0, 2)], ol.Order.tree(0)),
+        ([(3, 2), (0, 1), (1, 2)], ol.Order.umbrella(2)),
+    ],
+)
+def test_pairs_get_the_exact_path_of_their_shape(pairs, named):
+    w = [3, 1, 4, 2]
+    by_pairs = ol.level_probabilities(w, order=ol.Order.from_pairs(pairs))
+    assert_array_equal(by_pairs, ol.level_probabilities(w, order=named))
+
+
+def test_a_hasse_diagram_has_a_line_for_each_cover():
+    ax = ol.Order("a < b < d; a < c < d; a < d").plot()
+    assert len(ax.lines) == 4 and {text.get_text() for text in ax.texts} == set("abcd")
+
+
+def test_sizes_past_the_limits_are_refused():
+    with pytest.raises(ValueError, match="limit is 2,000"):
+        ol.Order.grid(100, 100)
+    with pytest.raises(ValueError, match="up to 250"):
+        ol.level_probabilities(np.ones(251))

@@ -1,0 +1,186 @@
+"""A messy file gives what the clean one gives, or an error that names the cause."""
+
+import datetime
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ordlit as ol
+from ordlit.core import files
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(content, encoding="utf-8"):
+        path = tmp_path / "lab.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def write(**sheets):
+        book = openpyxl.Workbook()
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(row)
+        book.save(tmp_path / "lab.xlsx")
+        return tmp_path / "lab.xlsx"
+
+    return write
+
+
+@st.composite
+def exports(draw):
+    """Rows of a table, and one of the ways in which people save them."""
+    names = st.sampled_from(["None", "NA", "low", "high dose", "Bör", "a,b", "x;y"])
+    rows = draw(st.lists(st.tuples(names, st.integers(-(10**7), 10**7)), min_size=3, max_size=12))
+    sep, places = draw(st.sampled_from(",;\t ")), draw(st.integers(0, 3))
+    point, group = draw(st.sampled_from([(".", ""), (".", ","), (",", ""), (",", "."), (",", " ")]))
+    marks = str.maketrans({".": point, ",": group})
+    cells = [["Zusatz", "Härte µm"]]
+    cells += [[name, f"{x / 10**places:,.{places}f}".translate(marks)] for name, x in rows]
+    pad, margin = draw(st.sampled_from(["", " "])), sep * draw(st.integers(0, 2))
+    quoted = [[f'"{c}"' if sep in c else pad + c + pad for c in row] for row in cells]
+    lines = [margin + sep.join(row) + margin for row in quoted]
+    lines.insert(draw(st.integers(1, len(lines))), draw(st.sampled_from(["", margin])))
+    lines = draw(st.sampled_from([[], ["Prüfbericht", ""], [f"sep={sep}"] * (sep != " ")])) + lines
+    text = draw(st.sampled_from(["\n", "\r\n", "\r"])).join(lines)
+    encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]))
+    return [(name, x / 10**places) for name, x in rows], text.encode(encoding), point
+
+
+@given(export=exports(), named=st.booleans())
+def test_any_export_is_read_rightly_or_gets_the_question(save, export, named):
+    rows, content, point = export
+    options = {"numbers": "härte  µm", "labels": "zusatz"} if named else {}
+    try:
+        table = ol.read_table(save(content), **options)
+    except ValueError as error:
+        assert "decimal=','" in str(error)
+        table = ol.read_table(save(content), decimal=point, **options)
+    assert list(table) == ["Zusatz", "Härte µm"]
+    assert list(zip(table["Zusatz"], table["Härte µm"])) == rows
+
+
+@given(st.text('ab1,;." \t\n<', max_size=40).map(str.encode) | st.binary(max_size=40))
+def test_rubbish_gets_a_table_or_a_plain_error(save, content):
+    try:
+        assert len(ol.read_table(save(content))) > 0
+    except ValueError as error:
+        assert type(error) is ValueError and str(error).endswith(".")
+
+
+def test_a_clean_file_is_what_pandas_reads(save):
+    path = save(ol.datasets.load_skulls().to_csv(index=False))
+    pd.testing.assert_frame_equal(ol.read_table(path), pd.read_csv(path))
+
+
+def test_wide_long_and_excel_give_one_result(save, workbook):
+    groups = {"low": [4.2, 11.5, 7.3, 5.8], "mid": [16.5, 6.5], "high": [3.6, 18.5, 13.125]}
+    expected = ol.means_test(groups, rng=0).pvalue
+    wide = "low;mid;high\n4,2;16,5;3,6\n11,5;6,5;18,5\n7,3;;13,125\n5,8\n"
+    assert ol.means_test(save(wide), rng=0).pvalue == expected
+    rows = [["Run 7"], [], [None, " Dose", "LEN "]]
+    rows += [[None, name, x] for name, sample in groups.items() for x in sample]
+    path = workbook(notes=[["see the next sheet"]], data=rows)
+    assert ol.means_test(path, y="len", by="dose", levels=list(groups), rng=0).pvalue == expected
+    assert ol.read_table(path).shape == (9, 2)
+
+
+@pytest.mark.parametrize(
+    "text, options, column",
+    [
+        ("g;x\na;1,234\nb;0,5", {}, [1.234, 0.5]),
+        ("g;x\n0,5;1,234\n1;2,500", {}, [1.234, 2.5]),
+        ('g,x\na,"1,234"\nb,987.5', {}, [1234, 987.5]),
+        ("g,x\na,1.234\nb,100", {}, [1.234, 100]),
+        ("g\tx\na\t1.234\nb\t2.500", {}, [1.234, 2.5]),
+        ("g;x\na;1.234\nb;987", {"thousands": "."}, [1234, 987]),
+        ("g,x\na,1'200\nb,\u22123e2", {}, [1200, -300]),
+        ("g,x\na,-999.0\nb,n.d.\nc,-\nd,2", {"missing": [-999, "n.d."]}, [np.nan] * 3 + [2]),
+        ("Operator:,KL\nTemperature:,21\ng,x\na,1\nb,2", {}, [1, 2]),
+        ("Oven,B\nTemperature,21\ng,x\na,1\nb,2", {"header": 3}, [1, 2]),
+        (",g,x\n0,a,1.5\n1,b,2.5", {}, [1.5, 2.5]),
+        ("y,x\n1,None\n2,None\n3,10\n4,10", {}, ["None", "None", "10", "10"]),
+        ("y,x\n1,1.1\n2,1.10", {"labels": "x"}, ["1.1", "1.10"]),
+        ("g,x\nмало,1\nмного,2".encode("cp1251"), {"encoding": "cp1251"}, [1, 2]),
+    ],
+)
+def test_awkward_but_clear_files(save, text, options, column):
+    np.testing.assert_equal(ol.read_table(save(text), **options)["x"].tolist(), column)
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        ('g,x\na,"1,234"\nb,"2,345"', "is that 1.234 or 1234"),
+        ("g;x\na;1.234\nb;2.345", "is that 1.234 or 1234"),
+        ("g\tx\na\t987\nb\t1.234", "'1.234' in row 3"),
+        ("g;x\na;1.5\nb;1,234\nc;2.25", "'1,234' in row 3"),
+        ("g;x\na;1.5\nb;2,5", "one decimal mark"),
+        ("Title\n\ng,x\na,1\na,<0.5\nb,2", "'<0.5' in row 5"),
+        ("g,x\na,1\na,NA\nb,2", "Group 'a' has 1 missing"),
+        ("g,x\na,1\n,3\nb,2", "Row 3 has no group"),
+        ("g,x\na,1,5\nb,2,5", "Row 2 has 3 fields"),
+        ('"x" "g"\n"1" 4.2 "a"\n"2" 5.1 "b"', "Row 2 has 3 fields"),
+        ("g x z\na 1 2\nb 3\nb 4 5", "Row 3 has 2 fields"),
+        ('g,x\n"a,1\nb,2', "quotation marks"),
+        ("group,value\na,1\nb,2", "'group', 'value'"),
+        ("g,X,X \na,1,2\nb,2,3", "fits 2 columns"),
+        ("g,x\nLow,1\nlow ,2\nb,3", "'Low' and 'low'"),
+        ("g,x\n", "no header .* with data"),
+        ("\n \n", "empty"),
+        (b"PK\x03\x04 broken", "cannot be opened"),
+    ],
+)
+def test_doubtful_files_get_an_error_that_names_the_cause(save, text, message):
+    with pytest.raises(ValueError, match=message):
+        ol.fit_means(save(text), y="x", by="g", order="a <= b", variances=1)
+
+
+def test_a_first_row_of_numbers_is_never_lost_silently(save):
+    with pytest.raises(ValueError, match="header=False"):
+        ol.read_table(save("5,6\n4,8\n7,5\n6,7"))
+    assert len(ol.read_table(save("5,6\n4,8\n7,5\n6,7"), header=False)) == 4
+    with pytest.warns(UserWarning, match="column names"):
+        assert list(ol.read_table(save("0.5,1\n14,18\n17,15\n16,17"))) == ["0.5", "1"]
+
+
+def test_a_long_table_is_not_taken_for_a_wide_one(save):
+    with pytest.raises(ValueError, match="y="):
+        ol.means_test(save(ol.datasets.load_tooth_growth()[["len", "dose"]].to_csv(index=False)))
+    with pytest.raises(ValueError, match="no heading"):
+        ol.means_test(save(",a,b\n7,1.5,2\n3,2.5,4"))
+
+
+def test_workbooks(workbook):
+    day = datetime.date(2024, 1, 5)
+    table = [["g", "x"], [day, 1.234], [day.replace(month=2), 987]]
+    path = workbook(first=table, second=table)
+    with pytest.raises(ValueError, match="sheet='first'"):
+        ol.read_table(path)
+    fit = ol.fit_means(ol.read_table(path, sheet="second"), y="x", by="g", variances=1)
+    assert fit.mean.to_dict() == {"2024-01-05": 1.234, "2024-02-05": 987}
+    with pytest.raises(ValueError, match="'2024-01-05' in row 4"):  # Excel made a date of 5.1
+        ol.read_table(workbook(only=[["g", "x"], ["a", 1], ["a", 2], ["b", day]]))
+
+
+def test_limits_are_refused_before_reading(save, tmp_path):
+    with open(tmp_path / "huge.csv", "wb") as file:
+        file.truncate(files.MAX_BYTES + 1)
+    with zipfile.ZipFile(tmp_path / "sparse.xlsx", "w") as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", '<dimension ref="A1:XFD1048576"/>')
+    for name in ("huge.csv", "sparse.xlsx"):
+        with pytest.raises(ValueError, match="the limit is"):
+            ol.read_table(tmp_path / name)
+    with pytest.raises(FileNotFoundError, match="absent.csv"):
+        ol.means_test(tmp_path / "absent.csv")
