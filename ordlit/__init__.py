@@ -7,9 +7,9 @@ __all__ = ['datasets', 'ChiBarSquare', 'EBarSquare', 'isotonic', 'level_probabil
            'means_test', 'fit_iqr', 'iqr_test', 'fit_multivariate', 'multivariate_test', 'fit_shift', 'shift_test',
            'read_table', 'power', 'sample_size', 'simulate_gos', 'fit_gos', 'order_statistics_test', 'fit_link',
            'linear_link_test', 'link_intercept_test', 'link_slope_test', 'link_point_test', 'link_region',
-           'largest_size', 'compare_links']
+           'largest_size', 'compare_links', 'reproduce']
 
-# %% ../nbs/99_api.ipynb #a17406ec
+# %% ../nbs/99_api.ipynb #84108136
 from . import datasets
 from .core.chibar import ChiBarSquare, EBarSquare
 from .core.cones import isotonic
@@ -17,12 +17,12 @@ from .core.levels import level_probabilities
 from .core.orders import Order
 from .core.summary import Summary
 from .core.tables import read_table
-from .papers.gos import simulate_gos
 from .papers.gos_compare import compare_links
 from .papers.gos_fit import fit_gos
 from .papers.gos_largest import largest_size
 from .papers.gos_link import fit_link, linear_link_test
 from .papers.gos_link_tests import link_intercept_test, link_point_test, link_slope_test
+from .papers.gos_model import simulate_gos
 from .papers.gos_model_test import order_statistics_test
 from .papers.gos_regions import link_region
 from .papers.iqr import fit_iqr
@@ -30,11 +30,12 @@ from .papers.iqr_permutation import iqr_test
 from .papers.means import fit_means, means_test
 from .papers.multivariate import fit_multivariate, multivariate_test
 from .papers.shift import fit_shift, shift_test
+from .practice.ledger import reproduce
 from .practice.planning import power, sample_size
 
 __version__ = "0.1.0"
 
-# %% ../nbs/99_api.ipynb #83894944
+# %% ../nbs/99_api.ipynb #ff492454
 _all_ = [
     "datasets",
     "ChiBarSquare",
@@ -65,4 +66,5 @@ _all_ = [
     "link_region",
     "largest_size",
     "compare_links",
+    "reproduce",
 ]

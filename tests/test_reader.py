@@ -45,6 +45,8 @@ def exports(draw):
     rows = draw(st.lists(st.tuples(names, st.integers(-(10**7), 10**7)), min_size=3, max_size=12))
     sep, places = draw(st.sampled_from(",;\t ")), draw(st.integers(0, 3))
     point, group = draw(st.sampled_from([(".", ""), (".", ","), (",", ""), (",", "."), (",", " ")]))
+    if group == "." and sep != ";":  # without decimals, 280.645 is an ordinary file's number
+        places = max(places, 1)
     marks = str.maketrans({".": point, ",": group})
     cells = [["Zusatz", "Härte µm"]]
     cells += [[name, f"{x / 10**places:,.{places}f}".translate(marks)] for name, x in rows]

@@ -14,7 +14,7 @@ from scipy.stats import norm
 import ordlit as ol
 from benchmarks.calibration import ALPHA, Study
 from ordlit.core.checks import Floats
-from ordlit.papers.gos import TABLE_1, log_unit, rank_counts
+from ordlit.papers.gos_model import TABLE_1, log_unit, rank_counts
 from ordlit.papers.gos_largest import log_largest
 
 A, B, BETA, TAU = 0.64, 0.84, 0.72, 6.5

@@ -79,7 +79,7 @@ def split(text: str, sep: str, most: int | None = None) -> dict[int, list[str]]:
         ) from None
     return rows
 
-# %% ../../nbs/core/10_files.ipynb #8cbac00e
+# %% ../../nbs/core/10_files.ipynb #5447abc1
 def _score(sample: str, sep: str) -> int:
     """Characters in number-like cells; -1 if `sep` fails to split most of the lines."""
     rows = [row for row in split(sample, sep, 200).values() if "".join(row).strip()]
@@ -95,13 +95,13 @@ def detect_separator(text: str) -> str:
     sample = "\n".join(text[:100_000].lstrip("\n").split("\n")[:200])
     scores = {sep: _score(sample, sep) for sep in "\t;|,"}
     best, blanks = max(scores, key=lambda sep: scores[sep]), _score(sample, " ")
-    body = "\n".join(line for line in sample.split("\n") if not line.startswith("#"))
-    decimal_commas = best == "," and not re.search(r"\D,|,\D", body)
+    first = next((x for x in sample.split("\n") if "," in x and not x.startswith("#")), "")
+    decimal_commas = best == "," and re.search(r"\d,\d", first)  # so no header has a comma
     if scores[best] < 0 or decimal_commas and blanks > scores[best]:
         return " " if blanks > 0 else "\t"
     return best
 
-# %% ../../nbs/core/10_files.ipynb #387b114e
+# %% ../../nbs/core/10_files.ipynb #38edb727
 MAX_BYTES, MAX_CELLS = 500_000_000, 50_000_000
 
 
@@ -123,9 +123,11 @@ def _check_size(size: int, limit: int, unit: str) -> None:
 
 
 def _as_cells(rows: dict[int, list[str]]) -> pd.DataFrame:
-    _check_size(len(rows) * max(map(len, rows.values()), default=0), MAX_CELLS, "cells")
-    table = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object).fillna("")
-    table = table.map(lambda cell: cell.replace("\u200b", "").strip()).astype(object)
+    width = max(map(len, rows.values()), default=0)
+    _check_size(len(rows) * width, MAX_CELLS, "cells")
+    padded = (row + [""] * (width - len(row)) for row in rows.values())
+    trimmed = [[cell.replace("\u200b", "").strip() for cell in row] for row in padded]
+    table = pd.DataFrame(trimmed, index=list(rows), dtype=object)
     return table.loc[(table != "").any(axis=1)]
 
 # %% ../../nbs/core/10_files.ipynb #3c906d4e

@@ -19,7 +19,7 @@ from .checks import as_list, check_count, listing
 from .files import Sheet, read_sheets
 from .labels import label_finder, likeness
 
-# %% ../../nbs/core/10b_tables.ipynb #d69627e6
+# %% ../../nbs/core/10b_tables.ipynb #ccc88b4a
 Cells: TypeAlias = "pd.Series[Any]"
 MISSING = ["", *"NA N/A n.a. #N/A #NA #NV <NA> NaN null None missing - -- – — . ?".split()]
 
@@ -27,7 +27,7 @@ MISSING = ["", *"NA N/A n.a. #N/A #NA #NV <NA> NaN null None missing - -- – �
 def read_numbers(cells: Cells, decimal: str) -> Cells:
     """The cells as numbers with this decimal mark; NaN where they are not."""
     point, mark = re.escape(decimal), f"[{',' if decimal == '.' else '.'} '\u2019\xa0\u202f\u2009]"
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+)"
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{3}})+(?!.*e))"
     number = rf"[-+\u2212]?(?:(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:e[-+]?[0-9]+)?|inf)"
     fits, marks = re.compile(number, re.IGNORECASE).fullmatch, re.compile(mark).sub
     values = (
