@@ -78,20 +78,24 @@ def _distance(link: LinkFit, kind: str, a: float, b: float) -> float:
     null = best_fit(steps, fixed(gamma, link.threshold), link.beta, known=False)
     return float(2 * (full.loglik[0] - null.loglik[0]))
 
-# %% ../../nbs/papers/05h_gos_regions.ipynb #e88b26d4
+# %% ../../nbs/papers/05h_gos_regions.ipynb #f1adfcff
 def _draw(region: "LinkRegion", ax: "Axes | None", color: str) -> "Axes":
+    from matplotlib.colors import to_rgb
+
     ax, link = get_axes(ax), region.link
     a, b = coefficients(region._edge[0], link.scores)
     label = f"{100 * region.level:g}% region, {region.kind}"
     if link.beta_given:
         ax.fill(a[0], b[0], color=color, alpha=0.4, label=label)
     else:  # each ray sweeps a curve as beta moves, and together they fill the region
-        ax.plot(a, b, color=color, linewidth=1.5)[0].set_label(label)
-    ax.plot(link.a, link.b, "o", color=BLUE)
+        pale = 0.6 + 0.4 * np.array(to_rgb(color))
+        ax.plot(a, b, color=pale, linewidth=1.5, zorder=0)[0].set_label(label)
+    ax.plot(link.a, link.b, ".", color=BLUE)
     if region._edge[1]:
         ax.set(xlim=np.quantile(a, [0, 0.6]), ylim=np.quantile(b, [0, 0.6]))
     ax.set(xlabel="intercept a", ylabel="slope b")
-    ax.legend()
+    ax.margins(y=0.25)
+    ax.legend(loc="upper left")
     return ax
 
 # %% ../../nbs/papers/05h_gos_regions.ipynb #f325d794

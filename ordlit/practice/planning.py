@@ -258,7 +258,7 @@ def _resized(design: Design, shares: Floats, n: int) -> Design:
     groups, model = replace(design.groups, n=sizes), replace(design.model, n=column(sizes))
     return replace(design, groups=groups, model=model)
 
-# %% ../../nbs/practice/02_planning.ipynb #f673897e
+# %% ../../nbs/practice/02_planning.ipynb #30402257
 def sample_size(
     *,
     mean: Any,
@@ -283,8 +283,8 @@ def sample_size(
     Examples
     --------
     >>> import ordlit as ol
-    >>> ol.sample_size(mean=[0, 1], sd=1, power=0.8, variances="equal", rng=1).n
-    14
+    >>> ol.sample_size(mean=[0, 1.5], sd=1, power=0.8, variances="equal", rng=1).n
+    7
     """
     alpha, target = check_probability(alpha, "alpha"), check_probability(power, "power")
     if target <= alpha:
