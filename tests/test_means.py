@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import ordlit as ol
+from ordlit.core.chibar import BetaBar
 from ordlit.papers import means
 
 WALKING = ol.Summary(
@@ -42,6 +43,8 @@ def test_bartholomews_statistic_on_the_walking_data():
     result = ol.means_test(WALKING, variances="equal")
     assert result.statistic == pytest.approx(0.252753, abs=5e-7)
     assert result.pvalue == pytest.approx(0.0260846, abs=5e-8)
+    as_in_r = BetaBar(result.null_distribution.weights, 23 - 4)  # docs/from_r.md
+    assert as_in_r.sf(result.statistic) == pytest.approx(0.0309, abs=5e-5)
 
 
 def test_exact_pvalues_at_the_printed_statistics():

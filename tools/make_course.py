@@ -26,6 +26,11 @@ def without_directives(cells: list[dict]) -> list[dict]:
     ]
 
 
+def without_dead_widgets(cells: list[dict]) -> list[dict]:
+    """A saved widget shows only an error until its cell is run again."""
+    return [cell | {"outputs": []} if "widget-view" in str(cell) else cell for cell in cells]
+
+
 def without_solutions(cells: list[dict]) -> list[dict]:
     """Each run of solution cells becomes one empty cell to work in."""
     blank = {"cell_type": "code", "metadata": {}, "outputs": [], "execution_count": None}
@@ -40,18 +45,20 @@ def without_solutions(cells: list[dict]) -> list[dict]:
 
 
 def write_course(target: Path) -> list[Path]:
-    """Write the notebooks, and the manual that they link to. Returns the notebooks' paths."""
+    """Write the notebooks, and the files that they use. Returns the notebooks' paths."""
     written = []
     for path in sorted((ROOT / "nbs").rglob("*.ipynb")):
         if path.name in PLUMBING or ".ipynb_checkpoints" in path.parts:
             continue
         notebook = json.loads(path.read_text("utf-8"))
-        notebook["cells"] = without_solutions(without_directives(notebook["cells"]))
+        cells = without_dead_widgets(without_directives(notebook["cells"]))
+        notebook["cells"] = without_solutions(cells)
         written.append(target / path.relative_to(ROOT))
         written[-1].parent.mkdir(parents=True, exist_ok=True)
         written[-1].write_text(json.dumps(notebook, indent=1, ensure_ascii=False) + "\n", "utf-8")
-    pages = shutil.ignore_patterns("*.py", "__pycache__", "*.css")
-    shutil.copytree(ROOT / "docs", target / "docs", ignore=pages, dirs_exist_ok=True)
+    pages = shutil.ignore_patterns("*.py", "__pycache__", "*.css", "api.md")
+    for folder in ("docs", "nbs/practice/calibration"):
+        shutil.copytree(ROOT / folder, target / folder, ignore=pages, dirs_exist_ok=True)
     return written
 
 

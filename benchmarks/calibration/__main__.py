@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from benchmarks.calibration import Study
 
 PAPERS = ["means", "iqr", "shift", "multivariate", "gos"]
-RESULTS = Path(__file__).parent / "results"
+RESULTS = Path(__file__).parents[2] / "nbs" / "practice" / "calibration"  # beside their chapter
 
 
 def simulate(study: Study) -> pd.DataFrame:

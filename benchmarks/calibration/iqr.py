@@ -46,6 +46,8 @@ def run(
         for i, (shape, n, iqr) in enumerate(groups)
     ]
     data = [np.round(x / step) * step for x in data] if step else data
+    if any(stats.iqr(x) == 0 for x in data):  # which the test refuses
+        return {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Heavy ties")
         result = ol.iqr_test(data, rng=rng, n_resamples=N_RESAMPLES, progress=False, **options)

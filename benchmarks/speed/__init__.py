@@ -10,8 +10,9 @@ class Case:
 
     work: str
     ours: Callable[[], object]
-    baseline_name: str
-    baseline: Callable[[], object]
+    baseline_name: str = ""
+    baseline: Callable[[], object] | None = None
     share: float = 1.0
     least_ratio: float | None = None  # the target, as baseline time over ours
     most_seconds: float | None = None
+    most_megabytes: float | None = None

@@ -129,7 +129,7 @@ def profile(steps: Steps, model: Model, beta: Any) -> tuple[Peak, Floats]:
         slope += (1 / beta + np.log(model.threshold)) * (steps.counts.sum() - load.sum(axis=1))
     return peak, slope
 
-# %% ../../nbs/papers/05c_gos_likelihood.ipynb #a7188f2d
+# %% ../../nbs/papers/05c_gos_likelihood.ipynb #76285977
 def climb(slope: Callable[[Floats, Ints], Floats], start: Floats, low: Any, high: Any) -> Floats:
     """For each row, the x in [low, high] where `slope(x, rows)` turns from rising to falling."""
     low, high = low + 0 * start, high + 0 * start
@@ -141,8 +141,9 @@ def climb(slope: Callable[[Floats, Ints], Floats], start: Floats, low: Any, high
         left, right = np.where(s > 0, x, left), np.where(s > 0, right, x)
         falling = (s - old_s) * (x - old_x) < 0
         secant = np.abs(s * (x - old_x) / np.where(falling, s - old_s, 1))
-        step = np.where(falling, np.minimum(secant, reach), reach)
-        halve = (step > right - left) | (turn > 12 and turn % 2 == 1) & (right - left < np.inf)
+        slow = turn > 12 and turn % 2 == 1  # as on a slope that fades but never turns
+        step = np.where(falling & (not slow), np.minimum(secant, reach), reach)
+        halve = (step > right - left) | slow & (right - left < np.inf)
         new = np.clip(x + np.sign(s) * np.where(halve, (right - left) / 2, step), low, high)
         go = np.abs(new - x) > 1e-9 * (1 + np.abs(x))
         if not go.any():

@@ -1,0 +1,75 @@
+"""Build the site from the notebooks' saved outputs and these pages: make docs"""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tools"))
+from make_course import is_solution, without_dead_widgets, without_directives
+
+project = html_title = "ordlit"
+author = copyright = "The ordlit authors"
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+root_doc = "nbs/index"
+include_patterns = ["nbs/**.ipynb", "docs/*.md", "CONTRIBUTING.md"]
+exclude_patterns = ["**/.ipynb_checkpoints", ".*", "_*", "build"]
+nb_execution_mode = "off"
+nb_output_stderr = "remove"
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+default_role = "code"
+autodoc_typehints = "none"
+napoleon_use_rtype = False
+napoleon_use_ivar = True
+html_theme = "furo"
+html_static_path = ["book.css"]
+html_css_files = ["book.css"]
+html_copy_source = False
+toc_object_entries_show_parents = "hide"
+
+CONTENTS = {
+    "The core": ["core/0[1-7]*", "core/13*"],
+    "The papers": ["papers/[0-9][0-9]_*"],
+    "Practice": ["practice/*"],
+    "Manual": ["../docs/*", "../CONTRIBUTING"],
+    "The machinery": ["core/0[89]*", "core/1[0-24-9]*", "9*"],
+}
+
+
+def toctree(patterns, caption=""):
+    lines = ["```{toctree}", ":glob:", ":hidden:", f":caption: {caption}" * bool(caption), ""]
+    source = "\n".join([*lines, *patterns, "```"])
+    return {"cell_type": "markdown", "metadata": {}, "source": source}
+
+
+def folded(cell):
+    """A solution, behind a click."""
+    prompts = {"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
+    if cell["cell_type"] == "code":
+        return cell | {"metadata": {"tags": ["hide-cell"], "mystnb": prompts}}
+    text = f"<details><summary>Show the reasoning</summary>\n\n{cell['source']}\n\n</details>"
+    return cell | {"source": text}
+
+
+def for_readers(app, docname, source):
+    if not str(app.env.doc2path(docname)).endswith(".ipynb"):
+        return
+    notebook = json.loads(source[0])
+    cells = without_dead_widgets(without_directives(notebook["cells"]))
+    cells = [folded(cell) if is_solution(cell) else cell for cell in cells]
+    menus = [toctree(*entry[::-1]) for entry in CONTENTS.items()] if docname == root_doc else []
+    if paper := re.fullmatch(r"nbs/papers/(\d\d)_.*", docname):  # its companions nest under it
+        menus = [toctree([f"{paper[1]}[a-z]_*"])]
+    cells[1:1] = [menu | {"id": f"menu-{i}"} for i, menu in enumerate(menus)]
+    source[0] = json.dumps(notebook | {"cells": cells})
+
+
+def add_front_door(app, error):
+    page = f'<!doctype html><meta http-equiv="refresh" content="0; url={root_doc}.html">'
+    Path(app.outdir, "index.html").write_text(page)
+
+
+def setup(app):
+    app.connect("source-read", for_readers)
+    app.connect("build-finished", add_front_door)

@@ -1,0 +1,49 @@
+"""The student edition gives nothing away, and runs in a real kernel without its solutions."""
+
+import re
+import subprocess
+import sys
+
+import nbformat
+import pytest
+from make_course import ROOT, is_solution, write_course
+from nbclient import NotebookClient
+
+
+@pytest.fixture(scope="module")
+def course(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("course")
+    return folder, write_course(folder)
+
+
+def test_solutions_and_directives_are_gone_and_every_check_was_solved(course):
+    folder, paths = course
+    for path in paths:
+        student, book = (nbformat.read(p, 4) for p in (path, ROOT / path.relative_to(folder)))
+        nbformat.validate(student)
+        text = "\n".join(cell.source for cell in student.cells)
+        solutions = [cell.source for cell in book.cells if is_solution(cell)]
+        assert "#|" not in text and not any(solution in text for solution in solutions)
+        checks = re.findall(r"^def (check_\d)", text, re.MULTILINE)
+        assert all(f"{check}(" in "".join(solutions) for check in checks)
+        assert 3 <= len(checks) <= 5 or not re.search(r"papers.\d\d_", str(path))
+
+
+def test_no_cell_needs_a_name_from_a_solution(course):
+    ruff = [sys.executable, "-m", "ruff", "check", "--isolated", "--no-cache", "--select", "F821"]
+    assert subprocess.run([*ruff, *course[1]]).returncode == 0
+
+
+def test_links_lead_somewhere(course):
+    for path in course[1]:
+        prose = "".join(c.source for c in nbformat.read(path, 4).cells if c.cell_type == "markdown")
+        for link in re.findall(r"\]\(([\w./]+\.(?:ipynb|md))", prose):
+            assert (path.parent / link).is_file(), (path.name, link)
+
+
+@pytest.mark.parametrize("name", ["core/04_cones", "practice/06_explorations"])
+def test_a_chapter_runs_in_jupyter(course, name):
+    path = course[0] / "nbs" / f"{name}.ipynb"
+    client = NotebookClient(nbformat.read(path, 4), resources={"metadata": {"path": path.parent}})
+    done = nbformat.writes(client.execute())
+    assert "image/png" in done and '"output_type": "error"' not in done  # widgets catch errors
