@@ -1,5 +1,6 @@
 """Build the site from the notebooks' saved outputs and these pages: make docs"""
 
+import ast
 import json
 import re
 import sys
@@ -21,7 +22,7 @@ myst_heading_anchors = 3
 default_role = "code"
 autodoc_typehints = "none"
 napoleon_use_rtype = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 html_theme = "furo"
 html_static_path = ["book.css"]
 html_css_files = ["book.css"]
@@ -43,21 +44,29 @@ def toctree(patterns, caption=""):
     return {"cell_type": "markdown", "metadata": {}, "source": source}
 
 
+def only_imports(cell):
+    plain = (ast.Import, ast.ImportFrom, ast.If)
+    code = cell["source"].replace("use_style()", "") if cell["cell_type"] == "code" else "pass"
+    return "import" in code and all(isinstance(line, plain) for line in ast.parse(code).body)
+
+
 def folded(cell):
-    """A solution, behind a click."""
-    prompts = {"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
-    if cell["cell_type"] == "code":
-        return cell | {"metadata": {"tags": ["hide-cell"], "mystnb": prompts}}
-    text = f"<details><summary>Show the reasoning</summary>\n\n{cell['source']}\n\n</details>"
-    return cell | {"source": text}
+    """Solutions and lists of imports go behind a click."""
+    what = "solution" if is_solution(cell) else "imports" if only_imports(cell) else None
+    if what is None:
+        return cell
+    if cell["cell_type"] == "markdown":
+        text = f"<details><summary>Show the reasoning</summary>\n\n{cell['source']}\n\n</details>"
+        return cell | {"source": text}
+    prompts = {"code_prompt_show": f"Show the {what}", "code_prompt_hide": f"Hide the {what}"}
+    return cell | {"metadata": {"tags": ["hide-cell"], "mystnb": prompts}}
 
 
 def for_readers(app, docname, source):
     if not str(app.env.doc2path(docname)).endswith(".ipynb"):
         return
     notebook = json.loads(source[0])
-    cells = without_dead_widgets(without_directives(notebook["cells"]))
-    cells = [folded(cell) if is_solution(cell) else cell for cell in cells]
+    cells = list(map(folded, without_dead_widgets(without_directives(notebook["cells"]))))
     menus = [toctree(*entry[::-1]) for entry in CONTENTS.items()] if docname == root_doc else []
     if paper := re.fullmatch(r"nbs/papers/(\d\d)_.*", docname):  # its companions nest under it
         menus = [toctree([f"{paper[1]}[a-z]_*"])]

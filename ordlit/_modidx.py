@@ -76,6 +76,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                     'ordlit.core.groups.Groups.notes': ('core/groups.html#groups.notes', 'ordlit/core/groups.py'),
                                     'ordlit.core.groups.Groups.raw': ('core/groups.html#groups.raw', 'ordlit/core/groups.py'),
                                     'ordlit.core.groups._check_count': ('core/groups.html#_check_count', 'ordlit/core/groups.py'),
+                                    'ordlit.core.groups._check_last_row': ('core/groups.html#_check_last_row', 'ordlit/core/groups.py'),
                                     'ordlit.core.groups._clean': ('core/groups.html#_clean', 'ordlit/core/groups.py'),
                                     'ordlit.core.groups._cut': ('core/groups.html#_cut', 'ordlit/core/groups.py'),
                                     'ordlit.core.groups._cut_columns': ('core/groups.html#_cut_columns', 'ordlit/core/groups.py'),

@@ -186,3 +186,11 @@ def test_limits_are_refused_before_reading(save, tmp_path):
             ol.read_table(tmp_path / name)
     with pytest.raises(FileNotFoundError, match="absent.csv"):
         ol.means_test(tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize("last, what", [("15,33", "totals"), ("3.75,8.25", "means")])
+def test_a_summary_row_does_not_pass_for_data(save, last, what):
+    path = save(f"low,high\n1,5\n4,9\n2,7\n8,12\n{last}\n")
+    with pytest.raises(ValueError, match=f"Row 6 looks like the {what}"):
+        ol.fit_means(path)
+    assert ol.fit_means(ol.read_table(path)).summary()["n"].tolist() == [5, 5]

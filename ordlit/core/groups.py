@@ -51,7 +51,19 @@ class Groups:
         count = f"{self.n_omitted} row{'s' * (self.n_omitted != 1)}"
         return (f"Omitted {count} with missing values.",) if self.n_omitted else ()
 
-# %% ../../nbs/core/12_groups.ipynb #8f255bfb
+# %% ../../nbs/core/12_groups.ipynb #087693d0
+def _check_last_row(table: pd.DataFrame) -> None:
+    body, last = table.iloc[:-1], table.iloc[-1]
+    if len(body) < 4 or table.select_dtypes("number").shape[1] < max(table.shape[1], 2):
+        return
+    for name, value in {"totals": body.sum(), "means": body.mean()}.items():
+        if ((last - value).abs() < 0.02 * body.std()).all():
+            raise ValueError(
+                f"Row {table.index[-1]} looks like the {name} of the columns. Delete it; or, if "
+                "it is data, pass read_table(path) instead of the path."
+            )
+
+# %% ../../nbs/core/12_groups.ipynb #946541c8
 def as_table(data: Any, *, numbers: Any = None, labels: Any = None) -> Any:
     """`data`, read first if it is a path; `numbers` and `labels` name the columns wanted."""
     if not isinstance(data, str | os.PathLike):
@@ -63,6 +75,8 @@ def as_table(data: Any, *, numbers: Any = None, labels: Any = None) -> Any:
             f"Column {unnamed[0]!r} has no heading, so it cannot be a group. Name or delete it, "
             f"or give y= and by=; the columns are {listing(table.columns)}."
         )
+    if numbers is None:
+        _check_last_row(table)
     return table
 
 
