@@ -29,7 +29,7 @@ export: $(VENV)/.dev
 	$(BIN)/nbdev-clean
 
 docs: $(VENV)/.dev
-	rm -rf _site build/doctrees
+	rm -rf _site build/doctrees jupyter_execute
 	$(BIN)/sphinx-build -q -W --keep-going -c docs -d build/doctrees . _site
 	@echo "Open _site/index.html"
 
