@@ -49,7 +49,7 @@ def outline(kind: str, counts: Ints, t: Floats, rates: Floats, limit: float, ray
         inside += step * ((ratio.min(axis=1) > 0) & (loss <= limit))[:, None]
     return np.asarray(1 + heading * inside / (1 - inside))
 
-# %% ../../nbs/papers/05h_gos_regions.ipynb #556591fc
+# %% ../../nbs/papers/05h_gos_regions.ipynb #bc816b06
 def _edges(link: LinkFit, kind: str, limit: float) -> tuple[Floats, bool]:
     """Gammas by slice of beta, ray and rank; and whether the slices reach beta = 0."""
     steps, betas, lowest = link.steps, np.array([link.beta]), link.beta
@@ -59,7 +59,7 @@ def _edges(link: LinkFit, kind: str, limit: float) -> tuple[Floats, bool]:
         betas = lowest + (highest - lowest) * np.sin(np.linspace(0, np.pi / 2, 81)) ** 2
     top, edges = profile(steps, model, link.beta)[0].loglik[0], []
     for beta in betas[betas > 0]:
-        peak, rays = profile(steps, model, beta)[0], 720 if link.beta_given else 120
+        peak, rays = profile(steps, model, beta)[0], 720 if link.beta_given else 360
         left, rates = limit - 2 * (top - peak.loglik[0]), relative(peak.log_rate[0])[0]
         gamma = from_logs(peak.log_rate[0] - log_unit(beta, link.threshold))
         edges.append(gamma * outline(kind, steps.counts, t, rates, left, rays))

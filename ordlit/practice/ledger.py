@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.ledger import ledger_table
 from ..papers import gos, iqr, means, multivariate, shift
 
-# %% ../../nbs/practice/05_ledger.ipynb #78e64380
+# %% ../../nbs/practice/05_ledger.ipynb #6736acd4
 def reproduce() -> pd.DataFrame:
     """Recompute the five papers' printed numbers. Seeded, and takes a few seconds.
 
@@ -35,4 +35,4 @@ def reproduce() -> pd.DataFrame:
 def tally(ledger: pd.DataFrame) -> pd.DataFrame:
     """The number of rows of each paper, by status."""
     counts = pd.crosstab(ledger["paper"], ledger["status"]).rename_axis(index=None, columns=None)
-    return counts.loc[ledger["paper"].unique(), ledger["status"].unique()]
+    return counts.reindex(index=ledger["paper"].unique(), columns=ledger["status"].unique())
