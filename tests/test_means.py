@@ -78,6 +78,7 @@ def direct_loglik(data, covers, variances, rng):
 
 @pytest.mark.parametrize("variances", ["equal", "unequal", "increasing", "decreasing"])
 @pytest.mark.parametrize("order", ["decreasing", ol.Order.tree(1), DIAMOND, "0 <= 2; 3 <= 1"])
+@pytest.mark.filterwarnings("ignore:Values in x were outside")  # the oracle, in SciPy 1.15
 def test_no_optimiser_beats_the_fit(order, variances):
     rng = np.random.default_rng(0)
     for _ in range(3):
