@@ -36,6 +36,25 @@ def test_unsorted_low_and_empty_areas_are_counted():
 def test_ties_from_rounding_work():
     rounded = ol.fit_gos([np.ceil(area * 20) / 20 for area in STEEL], threshold=6.5)
     assert (rounded.steps.gap == 0).any() and 0.5 < rounded.beta < 1.45
+    assert not rounded.notes
+
+
+def test_coarse_rounding_is_reported_on_every_result():
+    link = link_of([np.ceil(area * 4) / 4 for area in STEEL])
+    for test in TESTS.values():
+        assert any("rounding interval" in note for note in test(link, **FEW).notes)
+
+
+def test_the_interval_for_beta_nears_the_large_sample_one_and_has_no_unit():
+    areas = ol.simulate_gos([3] * 300, gamma=[1, 2, 3], beta=2, threshold=1, rng=0)
+    fit, scaled = (ol.fit_gos([a * u for a in areas], threshold=u) for u in (1, 1e-6))
+    simulated = fit.beta_interval(n_resamples=1999, rng=0)
+    assert_allclose(scaled.beta_interval(n_resamples=1999, rng=0), simulated, rtol=1e-6)
+    low, high = fit.beta_interval(method="asymptotic")
+    # A simulated 2.5% point of r has standard error 0.06, on an interval 3.92 wide.
+    assert_allclose(simulated, [low, high], atol=4 * 0.06 / 3.92 * (high - low))
+    with pytest.raises(ValueError, match="too few"):
+        fit.beta_interval(n_resamples=9)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e-90, 1e90])

@@ -107,8 +107,9 @@ def region(trial: Trial) -> Outcome:
 
 
 def shape(trial: Trial) -> Outcome:
-    low, high = trial.fit().beta_interval()
-    return {"profile": low <= BETA <= high}
+    fit, methods = trial.fit(), ["parametric", "asymptotic"]
+    intervals = {m: fit.beta_interval(method=m, **trial.options) for m in methods}
+    return {method: low <= BETA <= high for method, (low, high) in intervals.items()}
 
 
 def comparison(trial: Trial) -> Outcome:
@@ -168,7 +169,8 @@ def studies(design: Any, given: bool) -> list[Study]:
 
 
 def rounded(area: Floats) -> Floats:
-    return np.ceil(area * 2) / 2
+    """To the middle of a class of width 0.5."""
+    return np.ceil(area * 2) / 2 - 0.25
 
 
 STUDIES = [
@@ -179,14 +181,13 @@ STUDIES = [
     study("linear_link_test", linearity, "parametric", SMALL, True),
     study("link_region", region, "likelihood", SMALL, True),
     study("link_region", region, "likelihood", SPARSE, False),
-    study("beta_interval", shape, "profile", PAPER, False),
-    study("beta_interval", shape, "profile", SMALL, False),
+    *(study("beta_interval", shape, "parametric", d, False) for d in (PAPER, SMALL, SPARSE)),
     study(
         "order_statistics_test",
         partial(model_test, alter=rounded),
         "exact",
         PAPER,
         True,
-        ", sizes rounded up to 0.5",
+        ", sizes in classes of 0.5",
     ),
 ]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['BETA_AT_ZERO', 'end_slopes', 'from_logs', 'ranked', 'RankFit', 'GosFit', 'peak_fields', 'fit_gos']
 
-# %% ../../nbs/papers/05d_gos_fit.ipynb #b7b9d539
+# %% ../../nbs/papers/05d_gos_fit.ipynb #65b79ea1
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +13,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from ..core.checks import Floats, check_probability, frozen, listing
+from ..core.checks import Floats, Seed, check_choice, check_probability, frozen, listing
 from ..core.figures import GREY, get_axes
 from ..core.groups import Groups, as_groups
+from ..core.resampling import Simulated, resample
 from ..core.results import Report
 from ordlit.papers.gos_likelihood import (
     Peak,
     Steps,
+    Truth,
     as_steps,
     beta_range,
     by_rank,
@@ -27,7 +29,7 @@ from ordlit.papers.gos_likelihood import (
     maximise,
     profile,
 )
-from .gos_model import log_unit, one_number
+from .gos_model import draw_logs, log_unit, one_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,6 +75,38 @@ def _check_ties(steps: Steps, groups: Groups, threshold: float) -> None:
             f"every area that has {v} or more ({listing(where)}). Try another threshold, record "
             "more digits, or spread tied values over their rounding interval."
         )
+
+# %% ../../nbs/papers/05d_gos_fit.ipynb #04bce8ea
+def _tie_notes(steps: Steps) -> tuple[str, ...]:
+    share = np.mean(steps.gap == 0)
+    note = (
+        f"{share:.0%} of the values tie with the next one down, so tests may reject far too "
+        "often. Record more digits, or spread the values at random over their rounding interval."
+    )
+    return (note,) if share > 0.1 else ()
+
+# %% ../../nbs/papers/05d_gos_fit.ipynb #4cd56550
+def _root_quantile(steps: Steps, beta: float, sign: int, tail: float, **engine: Any) -> float:
+    """What `sign` times r exceeds with chance `tail`, when `beta` is true."""
+    counts, model, beta = steps.counts, free(steps.counts), max(beta, steps.floor[0])
+    truth = Truth([counts], profile(steps, model, beta)[0].log_rate[0], beta, known=False)
+
+    def draw(rng: np.random.Generator, size: int) -> Floats:
+        new = as_steps([counts], [draw_logs(counts, truth.log_rate, beta, rng, size)])
+        best = maximise(new, model, beta)
+        gain = np.maximum(best.loglik - profile(new, model, beta)[0].loglik, 0)
+        return np.asarray(sign * np.sign(best.beta - beta) * np.sqrt(2 * gain))
+
+    return float(Simulated(resample(draw, cost=truth.cost, **engine)).isf(tail))
+
+# %% ../../nbs/papers/05d_gos_fit.ipynb #2ff5e136
+def _corrected_end(fit: "GosFit", end: float, sign: int, tail: float, **engine: Any) -> float:
+    """The lower end for `sign` 1, the upper for -1."""
+    root = sign * _root_quantile(fit.steps, end, sign, tail, **engine)
+    if np.isinf(root):
+        raise ValueError("n_resamples is too few for this level. Raise it.")
+    low, high = beta_range(fit.steps, free(fit.steps.counts), fit.beta, max(root**2, 1e-9))
+    return low if root > 0 else high
 
 # %% ../../nbs/papers/05d_gos_fit.ipynb #1a8bb345
 def from_logs(logs: Any) -> Floats:
@@ -133,7 +167,7 @@ class RankFit(Report):
     def _remarks(self) -> tuple[str, ...]:
         return self.notes
 
-# %% ../../nbs/papers/05d_gos_fit.ipynb #b4f1a99a
+# %% ../../nbs/papers/05d_gos_fit.ipynb #5d58b1d4
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GosFit(RankFit):
     """Generalized order statistics with a free gamma for each rank; see `fit_gos`."""
@@ -142,12 +176,32 @@ class GosFit(RankFit):
     n_below: int
     n_empty: int
 
-    def beta_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The large-sample profile-likelihood interval for beta; it may start at 0."""
-        limit = float(chdtri(1, 1 - check_probability(level, "level")))
+    def beta_interval(
+        self,
+        level: float = 0.95,
+        *,
+        method: str = "parametric",
+        n_resamples: int = 9999,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> tuple[float, float]:
+        """The profile-likelihood interval for beta; it may start at 0.
+
+        ``"parametric"`` sets each end by simulation. ``"asymptotic"`` uses the chi-square
+        law, and covers too seldom with few areas.
+        """
+        alpha = 1 - check_probability(level, "level")
+        check_choice(method, "method", ["parametric", "asymptotic"])
         if self.beta_given:
             raise ValueError("beta was given, so it has no interval. Fit without beta=.")
-        return beta_range(self.steps, free(self.steps.counts), self.beta, limit)
+        limit = float(chdtri(1, alpha))
+        low, high = beta_range(self.steps, free(self.steps.counts), self.beta, limit)
+        if method == "asymptotic":
+            return low, high
+        engine = {"n_resamples": n_resamples, "rng": rng, "n_jobs": n_jobs, "progress": progress}
+        low = _corrected_end(self, low, 1, alpha / 2, **engine)
+        return low, _corrected_end(self, high, -1, alpha / 2, **engine)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the gammas against v - 1. A dot's area shows how many areas it rests on."""
@@ -185,7 +239,7 @@ def _above(groups: Groups, threshold: float) -> dict[str, Any]:
     notes = groups.notes() + ((note,) if below or empty else ())
     return {"areas": areas, "n_below": below, "n_empty": empty, "notes": notes}
 
-# %% ../../nbs/papers/05d_gos_fit.ipynb #2af14af9
+# %% ../../nbs/papers/05d_gos_fit.ipynb #0c1ccfff
 def fit_gos(
     data: Any,
     *,
@@ -241,5 +295,6 @@ def fit_gos(
     counts, z = by_rank(kept["areas"], threshold)
     steps = as_steps([counts], [z])
     _check_ties(steps, groups, threshold)
+    kept["notes"] += _tie_notes(steps)
     peak = _estimate(steps) if beta is None else profile(steps, free(counts), float(beta))[0]
     return GosFit(beta_given=beta is not None, **peak_fields(peak, steps, threshold), **kept)
