@@ -74,13 +74,15 @@ def study(
     design = f"{shapes}, n = {sizes}" + f", IQRs {iqrs}" * bool(iqrs)
     design += f", {order}" * (order != "increasing") + f", rounded to {step} IQR" * bool(step)
     groups = list(zip(names, sizes, iqrs or [1.0] * len(sizes), strict=True))
+    # Small skewed groups have sizes near 6%, which 2,000 runs cannot tell from 6.5%.
+    near_limit = shapes in ("exponential", "lognormal") and (sizes == SMALL or order == "diamond")
     return Study(
         "iqr_test" if null == "equal" else "iqr_test, null='ordered'",
         design,
         partial(run, groups, step, {"null": null, "order": ORDERS[order]}),
         default="permutation",
         assumptions_hold=holds and "/" not in shapes and not step,
-        runs=4_000 if sizes == SMALL else 2_000,  # the small design comes nearest to the limits
+        runs=20_000 if near_limit else 4_000 if sizes == SMALL else 2_000,
     )
 
 
