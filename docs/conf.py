@@ -46,8 +46,9 @@ def toctree(patterns, caption=""):
 
 def only_imports(cell):
     plain = (ast.Import, ast.ImportFrom, ast.If)
-    code = cell["source"].replace("use_style()", "") if cell["cell_type"] == "code" else "pass"
-    return "import" in code and all(isinstance(line, plain) for line in ast.parse(code).body)
+    code = cell["source"] if cell["cell_type"] == "code" else ""
+    lines = [line for line in ast.parse(code).body if ast.unparse(line) != "use_style()"]
+    return "import" in code and all(isinstance(line, plain) for line in lines)
 
 
 def folded(cell):
