@@ -25,7 +25,8 @@ lab: $(VENV)/.course
 export: $(VENV)/.dev
 	$(BIN)/ruff format -q .
 	$(BIN)/nbdev-export
-	$(ONE_THREAD) $(BIN)/nbdev-test $(or $(NB),nbs) --save
+	find $(or $(NB),nbs) -name '*.ipynb' -not -path '*/.*' \
+		| $(ONE_THREAD) xargs -n 1 -P 2 $(BIN)/nbdev-test --save
 	$(BIN)/nbdev-clean
 
 docs: $(VENV)/.dev

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -43,6 +44,15 @@ def agree(saved: str, fresh: str) -> bool:
     return words[0] == words[1] and len(old) == len(new) and all(close)
 
 
+def passes(path: Path) -> bool:
+    """Run and save a notebook in its own process, so that no chapter's settings reach another."""
+    command = [Path(sys.executable).with_name("nbdev-test"), path, "--save"]
+    done = subprocess.run(command, cwd=path.parent, capture_output=True, text=True)
+    if done.returncode:
+        print(done.stdout + done.stderr)
+    return not done.returncode
+
+
 def main(root: Path = ROOT) -> int:
     names = [path.relative_to(root) for path in notebooks(root / "nbs")]
     if not names:
@@ -57,10 +67,9 @@ def main(root: Path = ROOT) -> int:
             for cell in code_cells(notebook):
                 cell["outputs"] = [NOT_RUN]
             (scratch / name).write_text(json.dumps(notebook), "utf-8")
-        workers = str(min(os.cpu_count() or 1, 4))
-        command = [Path(sys.executable).with_name("nbdev-test"), "--save", "--n-workers", workers]
-        if subprocess.run(command, cwd=scratch).returncode:
-            return 1
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+            if not all(list(pool.map(passes, [scratch / name for name in names]))):
+                return 1
         for name in names:
             pair = (code_cells(json.loads((p / name).read_text("utf-8"))) for p in (root, scratch))
             for saved, fresh in zip(*pair, strict=True):
