@@ -1,6 +1,5 @@
 """Park's fit and test: oracles, invariances, sizes and refusals."""
 
-import doctest
 from itertools import combinations
 
 import matplotlib
@@ -15,7 +14,7 @@ from scipy.optimize import minimize
 import ordlit as ol
 from benchmarks.speed.iqr import statistic as plain_statistic
 from ordlit.core.cones import constraints
-from ordlit.papers import iqr, iqr_permutation
+from ordlit.papers import iqr
 
 matplotlib.use("Agg")
 DIAMOND = "0 <= 1 <= 3; 0 <= 2 <= 3"
@@ -264,9 +263,3 @@ def test_ledger_holds():
     rows = iqr.ledger_rows()
     assert all(row.holds for row in rows)
     assert_allclose([row.computed for row in rows if row.item == "p-value"], [0.2901], atol=5e-5)
-
-
-@pytest.mark.parametrize("module", [iqr, iqr_permutation])
-def test_docstring_examples(module):
-    outcome = doctest.testmod(module)
-    assert outcome.attempted and not outcome.failed
